@@ -1,0 +1,36 @@
+//! Objectives, the loop that alternates swaps with hyperparameter steps, and the posterior.
+//!
+//! Every model here is one factorisation under a choice of diagonal term and predictor. With
+//! Q = L Lᵀ, in the notation of `cholqr_lowrank`:
+//!
+//! `F = −log N(y | 0, Q + Λ) + ½ penalty`
+//!
+//! | maths | code        | meaning                                                     |
+//! |-------|-------------|-------------------------------------------------------------|
+//! | s²    | `noise`     | the learned noise variance                                  |
+//! | λᵢ    |             | s², plus the row's known noise, plus dᵢ under FITC          |
+//! | Ω     | `weighting` | s² / λᵢ, and 0 where a target is blank                      |
+//! | A     |             | LᵀΩL + s²I                                                  |
+//! | β     | `weights`   | A⁻¹LᵀΩy, the posterior mean in the basis of L               |
+//! | α     |             | (Q + Λ)⁻¹ y = Ω (y − Lβ) / s²                               |
+//! | θ     | `logs`      | log s², then the kernel's log-hyperparameters               |
+
+mod error;
+mod objective;
+mod observations;
+#[doc(hidden)]
+pub mod optimize;
+mod posterior;
+mod scores;
+mod search;
+
+pub use error::FitError;
+pub use objective::{Bounds, Evaluation, Objective, evaluate, evaluate_exact};
+pub use observations::Observations;
+pub use optimize::Optimizer;
+pub use posterior::{Joint, Marginals, Posterior, PosteriorState, Predictor, Solver, Training};
+pub use scores::Scores;
+pub use search::{
+    Coordinates, Fit, FitConfig, FitConfigBuilder, Observer, Phase, Progress, Size, Stop, fit,
+    fit_free_inputs, with_threads,
+};
