@@ -26,6 +26,7 @@ mod number;
 mod options;
 mod output;
 mod reader;
+mod row_numbers;
 mod sdf;
 mod smi;
 mod svmlight;
@@ -35,8 +36,9 @@ mod tu;
 
 pub use error::{ReadError, ReadErrorKind};
 pub use names::nearest;
-pub use npy::{Matrix, write_npy};
+pub use npy::{Matrix, write_npy_header};
 pub use options::{Format, ReadOptions};
 pub use output::Output;
 pub use reader::Reader;
+pub use row_numbers::read_row_numbers;
 pub use table::{Kind, Table};

@@ -90,7 +90,10 @@ impl Lines {
             |offset: usize| head.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
         let encoding = match (&head[..], Encoding::for_bom(&head), label) {
             ([b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..], ..) => {
-                return refuse("a workbook or a zip archive", "save the sheet as CSV, or unpack it");
+                return refuse(
+                    "a workbook or a zip archive",
+                    "save the sheet as CSV, or unpack it",
+                );
             }
             (
                 [0xFD, b'7', b'z', ..]

@@ -5,7 +5,7 @@ use std::io::{self, Read, Write};
 use std::ops::Deref;
 use std::path::Path;
 
-use npyz::{DType, NpyHeader, Order, WriterBuilder};
+use npyz::{DType, NpyHeader, Order};
 
 use crate::names::numbered;
 use crate::reader::Batches;
@@ -157,17 +157,11 @@ impl Batches for Rows {
     }
 }
 
-/// Writes a matrix of doubles whose `values` come row by row.
-pub fn write_npy(
-    out: impl Write,
-    (rows, columns): (usize, usize),
-    values: impl IntoIterator<Item = f64>,
-) -> io::Result<()> {
-    let mut writer = npyz::WriteOptions::new()
-        .default_dtype()
-        .shape(&[rows as u64, columns as u64])
-        .writer(out)
-        .begin_nd()?;
-    writer.extend(values)?;
-    writer.finish()
+/// Begins a matrix whose values follow row by row, as little-endian doubles, so that they can be
+/// written as they are computed.
+pub fn write_npy_header(mut out: impl Write, (rows, columns): (usize, usize)) -> io::Result<()> {
+    let description =
+        format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({rows}, {columns}), }}");
+    // Version 1.0, and 118 more bytes, so that the values start on a multiple of 64.
+    out.write_all(&[MAGIC, &[1, 0, 118, 0], format!("{description:117}\n").as_bytes()].concat())
 }

@@ -82,6 +82,18 @@ impl Reader {
         Ok(table)
     }
 
+    /// The batch read last together with all remaining rows, for a table of text.
+    pub fn with_rest(&mut self, mut batch: Table) -> Result<Table, ReadError> {
+        if (0..batch.width()).any(|at| batch.kind(at) != crate::Kind::Text) {
+            return Err(ReadError::layout(
+                batch.file(),
+                "only a table of text can be read across batches",
+            ));
+        }
+        batch.append(&self.read(usize::MAX)?);
+        Ok(batch)
+    }
+
     /// All remaining rows.
     pub fn read_all(mut self) -> Result<Table, ReadError> {
         self.read(usize::MAX)

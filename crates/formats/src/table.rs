@@ -1,7 +1,7 @@
 //! Rows under named columns, whatever file they came from.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fmt::Display;
 use std::sync::OnceLock;
 
@@ -243,6 +243,23 @@ impl Table {
             && number::is_missing(&self.text(row, column))
     }
 
+    /// Whether a cell has no text to serve as a category; `none` and `-` may well be categories.
+    pub fn is_blank(&self, row: usize, column: usize) -> bool {
+        ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan"].contains(&&*self.text(row, column))
+    }
+
+    /// Whether a cell is a number with something more, such as `12 kg`, `(3.5)`, `5%` or `<0.1`.
+    pub fn looks_numeric(&self, row: usize, column: usize) -> bool {
+        let text = self.text(row, column);
+        let core = text
+            .trim_start_matches(['(', '<', '>', '~', '$', '€', '£', '¥', ' '])
+            .split(' ')
+            .next()
+            .unwrap_or("");
+        let core = core.trim_end_matches([')', '%', '-', '€']);
+        number::parse(core, '.').or(number::parse(core, ',')).is_some()
+    }
+
     /// Whether a cell holds a finite number.
     pub fn is_number(&self, row: usize, column: usize) -> bool {
         self.parse(row, column).is_some()
@@ -315,6 +332,33 @@ impl Table {
         }
     }
 
+    /// Whether the `expected` column names run down the first column instead of along the header.
+    pub fn is_transposed_for(&self, expected: &[&str]) -> bool {
+        let lacks = |name: &&str| self.find(name) == Ok(None);
+        let names: HashSet<&str> = expected.iter().copied().collect();
+        self.width() > 1
+            && expected.iter().all(lacks)
+            && (0..self.rows()).any(|row| names.contains(&*self.text(row, 0)))
+    }
+
+    /// The table, transposed if that is how it has the `expected` columns.
+    pub fn oriented_for(self, expected: &[&str]) -> Result<Self, ReadError> {
+        if self.is_transposed_for(expected) { self.transposed() } else { Ok(self) }
+    }
+
+    /// Adds the rows of a later batch of text.
+    pub(crate) fn append(&mut self, later: &Self) {
+        for (at, column) in self.columns.iter_mut().enumerate().take(later.width()) {
+            if let Cells::Text(texts) = &mut column.cells {
+                (0..later.rows()).for_each(|row| texts.push_raw(&later.text(row, at)));
+            }
+        }
+        self.faults.extend(
+            later.faults.iter().map(|(row, fault)| (self.lines.len() + row, fault.clone())),
+        );
+        self.lines.extend(&later.lines);
+    }
+
     /// The table with its columns as rows: the first column gives the new names, and the old
     /// names become the column `id`.
     pub fn transposed(&self) -> Result<Self, ReadError> {
@@ -332,8 +376,10 @@ impl Table {
             let cells = Cells::Text(samples.clone().map(|at| self.text(row, at)).collect());
             columns.push(Column { name, cells, decimal: self.columns[0].decimal });
         }
+        let note =
+            format!("{}: its columns are read as samples, and its rows as features", self.file);
         Ok(Self {
-            notes: self.notes.clone(),
+            notes: [&self.notes[..], &[note]].concat(),
             ..Self::new(&self.file, columns, vec![0; samples.len()])
         })
     }

@@ -37,8 +37,11 @@ impl Part {
             [] => return Ok(None),
             [only] => only.path(),
             _ => {
-                return Err(ReadError::layout(&name, format!("several files end in _{ending}.txt"))
-                    .help("keep one set in a folder"));
+                return Err(ReadError::layout(
+                    &name,
+                    format!("several files end in _{ending}.txt"),
+                )
+                .help("keep one set in a folder"));
             }
         };
         let file = path.display().to_string();

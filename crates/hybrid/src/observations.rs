@@ -74,13 +74,11 @@ impl Observations {
         Self::several(vec![target.to_vec()])
     }
 
-    /// Targets of equal length, in which NaN is a blank. Each needs at least one value.
+    /// Targets of equal length, in which NaN is a blank.
     pub fn several(targets: Vec<Vec<f64>>) -> Result<Self, FitError> {
-        let mut units = Vec::new();
-        for (t, values) in targets.iter().enumerate() {
-            let unit = Unit::of(values);
-            units.push(unit.ok_or_else(|| FitError::Data(format!("target {t} has no values")))?);
-        }
+        let blank = Unit { mean: f64::NAN, scale: 0.0, variance: 0.0 };
+        let mut units: Vec<Unit> =
+            targets.iter().map(|values| Unit::of(values).unwrap_or(blank)).collect();
         if units.len() > 1 && units.iter().any(|unit| unit.variance > 0.0) {
             units.iter_mut().for_each(|unit| unit.scale = unit.variance.sqrt());
         }

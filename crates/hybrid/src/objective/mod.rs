@@ -78,6 +78,13 @@ pub struct Bounds {
     pub upper: f64,
 }
 
+impl Bounds {
+    /// From its two ends.
+    pub fn new(lower: f64, upper: f64) -> Self {
+        Self { lower, upper }
+    }
+}
+
 /// F and its derivatives.
 #[derive(Debug, Clone)]
 #[non_exhaustive]

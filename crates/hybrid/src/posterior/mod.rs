@@ -213,6 +213,12 @@ impl Posterior {
         self.calibration.as_deref()
     }
 
+    /// Takes over the calibration of a posterior for the same targets.
+    pub fn copy_calibration(&mut self, other: &Self) {
+        let targets = self.anchors.units().len();
+        self.calibration = other.calibration.clone().filter(|factors| factors.len() == targets);
+    }
+
     fn check_landmarks(&self, gram: &Gram) -> Result<(), FitError> {
         require_data(gram.landmarks().len() == self.rank(), || {
             format!(

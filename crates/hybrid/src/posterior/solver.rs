@@ -84,6 +84,11 @@ impl Marginals {
         self.mean.nrows()
     }
 
+    /// The number of targets.
+    pub fn targets(&self) -> usize {
+        self.mean.ncols()
+    }
+
     /// The predicted mean.
     pub fn mean(&self, row: usize, target: usize) -> f64 {
         let unit = self.scaling.units[target];

@@ -72,6 +72,11 @@ impl FitConfig {
         self.method
     }
 
+    /// The rows in a block of PITC, where rows have no block labels.
+    pub fn block_size(&self) -> usize {
+        self.block_size.unwrap_or(128)
+    }
+
     /// The seed.
     pub fn seed(&self) -> u64 {
         self.seed

@@ -27,7 +27,6 @@ use crate::{Bounds, FitError, Observations, Posterior};
 /// Hyperparameters stay within a factor of 10⁸ of their start, and the noise within that of the
 /// target's variance.
 const LOG_RANGE: f64 = 8.0 * std::f64::consts::LN_10;
-const BLOCK_SIZE: usize = 128;
 
 /// The outcome of a fit.
 #[derive(Debug, Clone)]
@@ -84,7 +83,9 @@ pub fn with_threads<T: Send>(
     threads: Option<usize>,
     work: impl FnOnce() -> T + Send,
 ) -> Result<T, FitError> {
-    if threads.is_none() && rayon::current_thread_index().is_some() {
+    if rayon::current_thread_index().is_some()
+        && threads.is_none_or(|count| count == rayon::current_num_threads())
+    {
         return Ok(work());
     }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
@@ -133,11 +134,7 @@ impl<'a, K: Kernel> Problem<'a, K> {
     }
 
     fn likelihood<'o>(&self, observations: &'o Observations) -> Result<Likelihood<'o>, FitError> {
-        Likelihood::new(
-            observations,
-            self.config.objective,
-            self.config.block_size.unwrap_or(BLOCK_SIZE),
-        )
+        Likelihood::new(observations, self.config.objective, self.config.block_size())
     }
 
     fn begin<'r>(&self, observer: &'r mut dyn Observer) -> Result<State<'r>, FitError>
@@ -148,6 +145,10 @@ impl<'a, K: Kernel> Problem<'a, K> {
         require_data(n > 0, || "there are no rows to fit".into())?;
         require_data(n == self.observations.rows(), || {
             format!("there are {n} items but {} targets", self.observations.rows())
+        })?;
+        let blank = self.observations.units().iter().position(|unit| unit.mean.is_nan());
+        require_data(blank.is_none(), || {
+            format!("target number {} has no value in any training row", blank.unwrap_or(0) + 1)
         })?;
         let parameters = self.kernel.parameters();
         require_setting(

@@ -24,7 +24,7 @@ use crate::InputError;
 pub const MOST_RESIDUES: usize = 10_000_000;
 
 /// Upper-case letters and gaps.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Sequence(Box<[u8]>);
 
 impl Sequence {
@@ -54,13 +54,5 @@ impl Sequence {
     /// The letters without the gaps.
     pub fn residues(&self) -> impl Iterator<Item = u8> {
         self.0.iter().copied().filter(u8::is_ascii_uppercase)
-    }
-
-    /// The sequence with gaps added at its end up to `length`.
-    #[must_use]
-    pub fn padded(self, length: usize) -> Self {
-        let mut symbols = self.0.into_vec();
-        symbols.resize(length.max(symbols.len()), b'-');
-        Self(symbols.into())
     }
 }

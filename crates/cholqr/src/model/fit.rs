@@ -1,0 +1,230 @@
+//! Fitting a [`Model`] to the training rows of a [`Dataset`].
+
+use cholqr_hybrid::{Fit, fit, fit_free_inputs, with_threads};
+use cholqr_kernel::AnyKernel;
+use cholqr_lowrank::FactorError;
+
+use super::{Model, Summary};
+use crate::recipe::{Recipe, Record};
+use crate::{Dataset, Error, FitConfig, FitError, Method, Observer, Size};
+
+/// The share of the training rows that [`Calibration::Holdout`] keeps from the search.
+const CALIBRATION_SHARE: f64 = 0.15;
+
+/// The errors on which the predictive variance is refitted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Calibration {
+    /// Those of each training row when it is left out of the posterior.
+    LeaveOneOut,
+    /// Those of 15% of the training rows, or groups, that are kept from the search and join the
+    /// posterior afterwards.
+    Holdout,
+}
+
+/// Steps after selection. Start from the default and set fields.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct ModelOptions {
+    /// Moves the inducing inputs by gradient; differentiable kernels on vectors only.
+    pub free_inputs: bool,
+    /// Refits the predictive variance.
+    pub calibration: Option<Calibration>,
+}
+
+type RecordFit = Fit<AnyKernel<Record>>;
+
+impl Dataset {
+    /// The recipe at its starting values for the training rows.
+    pub(crate) fn started(&self) -> Result<Recipe, Error> {
+        let places = self.part(false);
+        if places.is_empty() {
+            return Err(Error::data(format!("{}: every row is a test row", self.file)));
+        }
+        self.recipe.started(
+            &self.tables,
+            &self.records_at(&places),
+            Some(self.observations(&places)?.variance()),
+        )
+    }
+
+    /// `config` with its row numbers turned into indices into `places`.
+    fn localised(&self, config: &FitConfig, places: &[usize]) -> Result<FitConfig, Error> {
+        let index = |row: &usize| {
+            places.binary_search_by_key(row, |&at| self.rows[at]).map_err(|_| {
+                Error::data(format!("{}: row {row} is not among the training rows", self.file))
+            })
+        };
+        let indices = |rows: &[usize]| rows.iter().map(index).collect::<Result<Vec<_>, _>>();
+        Ok(config
+            .to_builder()
+            .start_rows(indices(config.start_rows())?)
+            .keep_rows(indices(config.keep_rows())?)
+            .build()?)
+    }
+
+    /// Names the file's own rows in an error of the kernel matrix.
+    fn relocated(&self, error: FitError, places: &[usize]) -> Error {
+        let own = |index: usize| places.get(index).map_or(index, |&at| self.rows[at]);
+        let error = match error {
+            FitError::Factor(FactorError::NotFinite { row, column }) => {
+                FactorError::NotFinite { row: own(row), column: own(column) }
+            }
+            FitError::Factor(FactorError::Indefinite { row }) => {
+                FactorError::Indefinite { row: own(row) }
+            }
+            other => return other.into(),
+        };
+        Error::data(format!("{}: {error}", self.file))
+    }
+}
+
+impl Model {
+    /// Fits the training rows of `data`. With no target it only selects, to lower tr(K − Q).
+    ///
+    /// Rows to start from or keep are row numbers of the file.
+    pub fn fit(
+        data: &Dataset,
+        config: &FitConfig,
+        options: &ModelOptions,
+        observer: &mut dyn Observer,
+    ) -> Result<Self, Error> {
+        with_threads(config.threads(), || {
+            let (recipe, places) = (data.started()?, data.part(false));
+            if options.calibration == Some(Calibration::Holdout) {
+                return Self::fit_and_hold_out((data, &places), &recipe, config, options, observer);
+            }
+            let mut model =
+                Self::fit_on((data, &places), &recipe, config, options.free_inputs, observer)?;
+            if options.calibration.is_some() {
+                let (mut posterior, observations) =
+                    (model.posterior.clone(), data.observations(&places)?);
+                model.against(&data.tables, &data.records_at(&places), |gram| {
+                    posterior.calibrate_leaving_out(gram, &observations)
+                })?;
+                model.posterior = posterior;
+            }
+            Ok(model)
+        })?
+    }
+
+    fn fit_and_hold_out(
+        (data, places): (&Dataset, &[usize]),
+        recipe: &Recipe,
+        config: &FitConfig,
+        options: &ModelOptions,
+        observer: &mut dyn Observer,
+    ) -> Result<Self, Error> {
+        if options.free_inputs {
+            return Err(Error::setting(
+                "free inputs are calibrated by leaving one out, not on held-out rows",
+            ));
+        }
+        let mut held = data.draw(places, CALIBRATION_SHARE, config.seed().wrapping_add(1))?;
+        held.retain(|&at| {
+            !config.start_rows().contains(&data.rows[at])
+                && !config.keep_rows().contains(&data.rows[at])
+        });
+        let kept: Vec<usize> =
+            places.iter().copied().filter(|at| held.binary_search(at).is_err()).collect();
+        let searched = Self::fit_on((data, &kept), recipe, config, false, observer)?;
+        let (mut posterior, observations) = (searched.posterior.clone(), data.observations(&held)?);
+        searched.against(&data.tables, &data.records_at(&held), |gram| {
+            posterior.calibrate_on(gram, &observations)
+        })?;
+
+        let rows = searched
+            .origins
+            .iter()
+            .map(|origin| origin.0)
+            .filter(|_| !searched.is_exact())
+            .collect();
+        let mut model = Self::at((data, places), &searched.recipe, searched.noise(), rows, config)?;
+        model.posterior.copy_calibration(&posterior);
+        let Summary { rows, value, bounds, unexplained, .. } = model.summary;
+        model.summary =
+            Summary { rows, value, bounds, unexplained, swap_optimal: false, ..searched.summary };
+        Ok(model)
+    }
+
+    /// The model at given hyperparameters and inducing rows, or the exact one if there are none.
+    pub(crate) fn at(
+        part: (&Dataset, &[usize]),
+        recipe: &Recipe,
+        noise: f64,
+        rows: Vec<usize>,
+        like: &FitConfig,
+    ) -> Result<Self, Error> {
+        let size = if rows.is_empty() { Size::All } else { Size::Points(rows.len()) };
+        let config = FitConfig::builder()
+            .objective(like.objective())
+            .block_size(like.block_size())
+            .method(Method::Keep);
+        Self::fit_on(
+            part,
+            recipe,
+            &config.fixed(true).noise(noise).size(size).start_rows(rows).epochs(0).build()?,
+            false,
+            &mut (),
+        )
+    }
+
+    fn fit_on(
+        (data, places): (&Dataset, &[usize]),
+        recipe: &Recipe,
+        config: &FitConfig,
+        free_inputs: bool,
+        observer: &mut dyn Observer,
+    ) -> Result<Self, Error> {
+        let (kernel, records, observations) =
+            (recipe.kernel(&data.tables)?, data.records_at(places), data.observations(places)?);
+        let local = data.localised(config, places)?;
+        let with_records = |fit: RecordFit| {
+            let inducing = fit.inducing.iter().map(|&index| records[index].clone()).collect();
+            (fit, inducing)
+        };
+        let outcome = match free_inputs {
+            true => fit_free_inputs(&kernel, &records, &observations, &local, observer),
+            false => fit(&kernel, &records, &observations, &local, observer).map(with_records),
+        };
+        let (fit, inducing) = outcome.map_err(|error| data.relocated(error, places))?;
+        let (recipe, exact) = (recipe.with_values_of(&fit.kernel), fit.posterior.is_exact());
+        let (objective, value) = match (data.targets.is_empty(), exact) {
+            (true, _) => ("trace", fit.unexplained),
+            (_, true) => ("exact", fit.value),
+            _ => (config.objective().name(), fit.value),
+        };
+        Ok(Self {
+            origins: fit
+                .inducing
+                .iter()
+                .map(|&index| (data.rows[places[index]], data.id(places[index])))
+                .collect(),
+            targets: data.target_names().into_iter().map(String::from).collect(),
+            id_column: data.ids.as_ref().map(|(name, _)| name.clone()),
+            noise_column: data.known_noise.as_ref().map(|(name, _)| name.clone()),
+            data_rows: data.total,
+            term_variances: recipe.term_variances(&data.tables, &records),
+            summary: Summary {
+                rows: places.len(),
+                objective: objective.into(),
+                value,
+                bounds: fit.bounds,
+                unexplained: fit.unexplained,
+                method: if exact { "exact" } else { config.method().name() }.into(),
+                stop: fit.stop.name().into(),
+                swap_optimal: fit.swap_optimal,
+                free_inputs,
+                size_reason: fit.size_reason,
+                epochs: fit.epochs,
+                candidates: fit.candidates,
+                swaps: fit.swaps,
+                kernel_evaluations: fit.kernel_evaluations,
+                seconds: fit.seconds,
+            },
+            posterior: fit.posterior,
+            recipe,
+            inducing,
+        })
+    }
+}
