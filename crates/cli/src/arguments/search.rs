@@ -1,0 +1,126 @@
+//! Options about the search.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use cholqr::{FitConfig, FitConfigBuilder, Method, Objective, Optimizer, Size};
+use clap::Args;
+
+use super::named;
+use crate::failure::{Failure, Outcome};
+
+#[derive(Args)]
+#[command(next_help_heading = "Search")]
+pub struct SearchArgs {
+    /// What to minimise
+    #[arg(long, default_value = Objective::default().name(), value_parser = named(Objective::ALL, Objective::name))]
+    objective: Objective,
+    /// The starting noise variance [default: a tenth of the target's variance]
+    #[arg(long, value_name = "VARIANCE", allow_negative_numbers = true)]
+    noise: Option<f64>,
+    /// Keep the noise and all hyperparameters as given
+    #[arg(long)]
+    fixed: bool,
+    /// How hyperparameters are stepped [default: lbfgs; cg for fits by the cholqr methods]
+    #[arg(long, value_parser = named(Optimizer::ALL, Optimizer::name))]
+    pub optimizer: Option<Optimizer>,
+    /// Rows in a block of pitc, without --group-column [default: 128]
+    #[arg(long, value_name = "ROWS")]
+    block_size: Option<usize>,
+    /// Stop when an epoch gains at most this much per target value [default: by its cost; 1e-4 in compare]
+    #[arg(long, value_name = "GAIN")]
+    pub tolerance: Option<f64>,
+    /// The most epochs [default: 500]
+    #[arg(long, value_name = "N")]
+    epochs: Option<usize>,
+    /// Return the best model so far after this long
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub time_limit: Option<Duration>,
+    /// The starting set, one row number a line, from 0; it also sets m
+    #[arg(long, value_name = "FILE")]
+    start_rows: Option<PathBuf>,
+    /// Rows that stay in the set, one row number a line
+    #[arg(long, value_name = "FILE")]
+    keep_rows: Option<PathBuf>,
+    /// One seed gives one result
+    #[arg(long, default_value_t = 0)]
+    pub seed: u64,
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    text.parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("give a number of seconds".into())
+}
+
+fn with<T>(
+    builder: FitConfigBuilder,
+    value: Option<T>,
+    set: fn(FitConfigBuilder, T) -> FitConfigBuilder,
+) -> FitConfigBuilder {
+    value.into_iter().fold(builder, set)
+}
+
+fn row_numbers(path: &Path) -> Outcome<Vec<usize>> {
+    cholqr::formats::read_row_numbers(path).map_err(|error| Failure::Run(error.to_string()))
+}
+
+impl SearchArgs {
+    pub fn builder(&self) -> Outcome<FitConfigBuilder> {
+        let mut builder =
+            FitConfig::builder().objective(self.objective).fixed(self.fixed).seed(self.seed);
+        builder = with(builder, self.noise, FitConfigBuilder::noise);
+        builder = with(builder, self.optimizer, FitConfigBuilder::optimizer);
+        builder = with(builder, self.block_size, FitConfigBuilder::block_size);
+        builder = with(builder, self.tolerance, FitConfigBuilder::tolerance);
+        builder = with(builder, self.epochs, FitConfigBuilder::epochs);
+        builder = with(builder, self.time_limit, FitConfigBuilder::time_limit);
+        builder = with(
+            builder,
+            self.start_rows.as_deref().map(row_numbers).transpose()?,
+            FitConfigBuilder::start_rows,
+        );
+        Ok(with(
+            builder,
+            self.keep_rows.as_deref().map(row_numbers).transpose()?,
+            FitConfigBuilder::keep_rows,
+        ))
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Selection")]
+pub struct MethodArgs {
+    /// The size of the inducing set: a number, all (the exact GP) or auto
+    #[arg(short, default_value = "auto", value_name = "N", value_parser = size)]
+    m: Size,
+    /// How the set is chosen
+    #[arg(long, default_value = "swap", value_parser = named(Method::ALL, Method::name))]
+    method: Method,
+    /// The working set of titsias (16), smola-bartlett and matching-pursuit (59), or the pool of swap
+    #[arg(long, value_name = "N")]
+    candidates: Option<usize>,
+    /// The information pivots z of cholqr (16) and csi (40)
+    #[arg(long, value_name = "Z")]
+    pivots: Option<usize>,
+}
+
+fn size(text: &str) -> Result<Size, String> {
+    match text {
+        "all" => Ok(Size::All),
+        "auto" => Ok(Size::Auto),
+        _ => text.parse().map(Size::Points).map_err(|_| "give a whole number, all or auto".into()),
+    }
+}
+
+impl MethodArgs {
+    pub fn config(&self, search: &SearchArgs) -> Outcome<FitConfig> {
+        let builder = with(
+            search.builder()?.size(self.m).method(self.method),
+            self.candidates,
+            FitConfigBuilder::candidates,
+        );
+        Ok(with(builder, self.pivots, FitConfigBuilder::pivots).build()?)
+    }
+}
