@@ -78,9 +78,14 @@ fn graph(nodes: &Value, edges: Option<&Value>) -> Result<Graph, String> {
 
 pub(crate) fn record(lines: &mut Lines) -> Result<Option<Record>, ReadError> {
     let Some((line, written)) = lines.next_content()? else { return Ok(None) };
+    // An array with one object on each line is read too.
+    let written = written.trim().trim_start_matches('[').trim_end_matches([']', ',']).trim();
+    if written.is_empty() || written.starts_with("//") {
+        return Ok(Some(Record { skipped: true, ..Record::at(line) }));
+    }
     let mut record = Record::at(line);
     // Python writes a missing value as a bare NaN, which is not JSON.
-    let parsed = serde_json::from_str(&written).or_else(|error| {
+    let parsed = serde_json::from_str(written).or_else(|error| {
         serde_json::from_str(&written.replace(": NaN", ": null").replace(":NaN", ":null"))
             .map_err(|_| error)
     });
@@ -97,11 +102,11 @@ pub(crate) fn record(lines: &mut Lines) -> Result<Option<Record>, ReadError> {
             });
             plain.for_each(|(key, value)| record.add(key, &text(Some(value))));
         }
-        Ok(_) => record.fault = Some(format!("{} is not one JSON object", quoted(&written))),
+        Ok(_) => record.fault = Some(format!("{} is not one JSON object", quoted(written))),
         Err(error) => {
             record.fault = Some(format!(
                 "{} is not one JSON object on one line (at column {})",
-                quoted(&written),
+                quoted(written),
                 error.column()
             ))
         }

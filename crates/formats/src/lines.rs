@@ -176,8 +176,17 @@ impl Lines {
 
     /// Western text has a foreign letter here and there; other code pages have runs of them.
     fn legacy(&mut self, bytes: &[u8]) -> Result<String, ReadError> {
-        let text = WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned();
-        if bytes.split(u8::is_ascii).any(|run| run.len() > 2)
+        // One stray byte does not make the rest of a line any less UTF-8.
+        let stray = bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum::<usize>() == 1;
+        let western = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
+        let text: String = match stray {
+            true => bytes
+                .utf8_chunks()
+                .map(|chunk| chunk.valid().to_owned() + &western(chunk.invalid()))
+                .collect(),
+            false => western(bytes).into_owned(),
+        };
+        if (!stray && bytes.split(u8::is_ascii).any(|run| run.len() > 2))
             || text.contains(|c| ('\u{80}'..='\u{9F}').contains(&c))
         {
             let help = "name it with --encoding, such as windows-1251, shift_jis or gbk";

@@ -101,7 +101,10 @@ impl Reader {
 }
 
 fn by_content(sample: &[(u64, String)]) -> Format {
-    let mut content = sample.iter().map(|(_, text)| text.trim()).filter(|text| !is_aside(text));
+    let mut content = sample
+        .iter()
+        .map(|(_, text)| text.trim())
+        .filter(|text| !is_aside(text) && !text.starts_with(';'));
     let first = content.clone().next().unwrap_or("");
     let is_pair = |field: &str| {
         field.split_once(':').is_some_and(|(index, value)| {

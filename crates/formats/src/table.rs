@@ -42,13 +42,15 @@ impl Texts {
         self.ends.push(self.buffer.len());
     }
 
-    /// Adds `text` trimmed, and with its accents composed.
+    /// Adds `text` trimmed, with its accents composed and its no-break spaces made plain.
     pub fn push(&mut self, text: &str) {
         let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\0');
         if text.is_ascii() {
             self.push_raw(text)
         } else {
-            self.push_raw(&text.nfc().collect::<String>())
+            self.push_raw(
+                &text.nfc().map(|c| if c == '\u{A0}' { ' ' } else { c }).collect::<String>(),
+            )
         }
     }
 

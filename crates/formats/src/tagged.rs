@@ -21,6 +21,8 @@ pub(crate) struct Record {
     pub graph: Option<Result<Graph, String>>,
     pub sparse: Option<Features>,
     pub fault: Option<String>,
+    /// The line turned out to hold no record.
+    pub skipped: bool,
 }
 
 impl Record {
@@ -81,6 +83,9 @@ impl Batches for Tagged {
         let pad = |texts: &mut Texts, rows: usize| (texts.len()..rows).for_each(|_| texts.push(""));
         while lines.len() < rows {
             let Some(mut record) = (self.parse)(&mut self.lines)? else { break };
+            if record.skipped {
+                continue;
+            }
             let row = lines.len();
             for (name, value) in &record.fields {
                 let place = self.place(name, record.line)?;
@@ -98,6 +103,9 @@ impl Batches for Tagged {
             sparse.extend(record.sparse);
             faults.extend(record.fault.map(|fault| (row, fault)));
             lines.push(record.line);
+        }
+        if let Some(fault) = faults.get(&0).filter(|_| self.names.is_empty() && graphs.is_empty()) {
+            return Err(self.lines.error(lines[0], fault));
         }
         let mut columns = Vec::new();
         if molfiles.len() > 0 {
