@@ -11,7 +11,7 @@ use crate::fixtures::{Problem, points, refs, rng};
 
 #[track_caller]
 fn assert_nystrom(factor: &Factor, k: &Mat<f64>) {
-    let (l, q) = (factor.to_dense(), nystrom(k, factor.inducing()));
+    let (l, q) = (factor.to_dense().unwrap(), nystrom(k, factor.inducing()));
     // Jitter of 1e-12 and cond(K[I, I]) under 1e5 leave differences near 1e-9.
     assert_close("L Lᵀ", &(&l * l.transpose()), &q, 1e-8);
     factor
@@ -47,8 +47,10 @@ fn thousands_of_updates_downdates_and_permutations_equal_a_rebuild() {
         if step % 500 == 0 {
             assert_nystrom(&factor, &k);
             // The partial Cholesky factor of an ordered set is unique up to signs.
-            let (l, rebuilt) =
-                (factor.to_dense(), Factor::build(&gram, factor.inducing()).unwrap().to_dense());
+            let (l, rebuilt) = (
+                factor.to_dense().unwrap(),
+                Factor::build(&gram, factor.inducing()).unwrap().to_dense().unwrap(),
+            );
             let magnitude =
                 |a: &Mat<f64>| Mat::from_fn(a.nrows(), a.ncols(), |i, j| a[(i, j)].abs());
             assert_close("L", &magnitude(&l), &magnitude(&rebuilt), 1e-10);
@@ -80,7 +82,7 @@ fn block_exchanges_equal_a_rebuild_with_or_without_forming_the_residual() {
     let mut factor = Factor::empty(&gram, 16).unwrap();
     assert_eq!(factor.extend(&gram, &[0, 1, 2, 1, 3]), Ok(4));
     assert_eq!(factor.extend(&gram, &all(40)), Ok(12));
-    let mut moments = vec![factor.moments(&weighting)];
+    let mut moments = vec![factor.moments(&gram, &weighting).unwrap()];
     for round in 0..400 {
         let mut outside: Vec<usize> =
             (0..300).filter(|row| !factor.inducing().contains(row)).collect();
@@ -95,7 +97,7 @@ fn block_exchanges_equal_a_rebuild_with_or_without_forming_the_residual() {
         exchange.apply(&mut factor, &gram).unwrap();
     }
     assert_nystrom(&factor, &k);
-    let fresh = factor.moments(&weighting);
+    let fresh = factor.moments(&gram, &weighting).unwrap();
     assert_close("G", &moments[0].gram, &fresh.gram, 1e-9);
     assert_close("b", &moments[0].projection, &fresh.projection, 1e-9);
     // One-point operations work in the rotated basis too.

@@ -368,3 +368,35 @@ fn scores_follow_their_definitions() {
         1e-15,
     );
 }
+
+#[test]
+fn a_fit_short_of_memory_recomputes_tiles_and_reaches_the_same_model() {
+    let problem = Problem::new(3000, 59);
+    // On one thread, 10.1 MB hold all but the factor, which takes 1.9 MB more.
+    let config = FitConfig::builder().points(80).epochs(1).threads(1).noise(0.1);
+    for (objective, fixed) in Objective::ALL
+        .iter()
+        .map(|&objective| (objective, true))
+        .chain([(Objective::Variational, false), (Objective::Tight, false)])
+    {
+        let config = config.clone().objective(objective).fixed(fixed).method(if fixed {
+            Method::Swap
+        } else {
+            Method::Keep
+        });
+        let [stored, recomputed] = [1 << 30, 11_000_000]
+            .map(|bytes| run(&problem, config.clone().max_memory(bytes), &mut ()));
+        assert!(!stored.recomputed && recomputed.recomputed && stored.swaps == recomputed.swaps);
+        assert_near(objective.name(), recomputed.value, stored.value, 1e-6);
+    }
+    let (items, data) = (problem.items(), Observations::new(&problem.y).unwrap());
+    for refused in [
+        config.clone().max_memory(1_000_000),
+        config.clone().max_memory(11_000_000).method(Method::Cholqr),
+        config.max_memory(11_000_000).size(Size::All),
+    ] {
+        let error =
+            fit(&problem.kernel, &items, &data, &refused.build().unwrap(), &mut ()).unwrap_err();
+        assert!(error.to_string().contains("needs about"), "{error}");
+    }
+}

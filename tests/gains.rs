@@ -105,7 +105,7 @@ fn pair_gains_equal_the_dense_change_through_a_run_of_swaps() {
     for (case, slack) in cases(&problem).iter().flat_map(|case| [(case, 0.0), (case, 1.0)]) {
         let (factor, candidates, mut rng) =
             (Factor::build(&gram, &SET).unwrap(), &outside(&SET)[..6], rng(0));
-        let moments = case.criterion.moments(&factor);
+        let moments = case.criterion.moments(&gram, &factor).unwrap();
         let sums: Vec<_> = case.criterion.weightings().iter().zip(&moments).collect();
         let pool = factor.pool(&gram, candidates, &sums, slack).unwrap();
         let mut table = PairTable::new(
@@ -135,6 +135,10 @@ fn pair_gains_equal_the_dense_change_through_a_run_of_swaps() {
                     )
                 });
             }
+            // A row of the pool is its own projection, so its estimate is exact but for the rough logarithm.
+            let j = (0..13).find(|slot| !inside.contains(slot)).unwrap();
+            let best = table.gains(j).into_iter().fold(f64::NEG_INFINITY, f64::max);
+            assert!((table.estimates(&gram, &[rows[j]]).unwrap()[0] - best).abs() < 0.05);
             table.swap(leaving, entering);
             inside = swapped(&inside, leaving, entering);
         }

@@ -17,6 +17,7 @@
 //!
 //! With the default feature `files`, `Dataset` reads a file and `Model` does all that the command does.
 
+mod memory;
 mod regressor;
 
 #[cfg(feature = "files")]

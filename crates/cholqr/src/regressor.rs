@@ -39,7 +39,7 @@ impl<K: Kernel<Input: ToOwned>> Regressor<K> {
         observer: &mut dyn Observer,
     ) -> Result<Self, FitError> {
         let (items, threads) = (borrowed(items), config.threads());
-        let fit = fit(kernel, &items, observations, config, observer)?;
+        let fit = fit(kernel, &items, observations, &crate::memory::limited(config, 0)?, observer)?;
         let solver =
             with_threads(threads, || fit.posterior.solver(fit.posterior.own_predictor()))??;
         Ok(Self {

@@ -38,6 +38,7 @@ pub fn model(model: &Model, test: Option<&[Scores]>) -> Value {
         "targets": model.target_names(),
         "method": summary.method,
         "free_inputs": summary.free_inputs,
+        "recomputed": summary.recomputed,
         "size_reason": summary.size_reason,
         "stop": summary.stop,
         "swap_optimal": summary.swap_optimal,

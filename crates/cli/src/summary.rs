@@ -77,6 +77,9 @@ pub fn model_facts(model: &Model) -> Vec<(String, String)> {
             ),
         ));
     }
+    facts.extend(summary.recomputed.then(|| {
+        ("memory", "too little to store the factor, so it was recomputed tile by tile".into())
+    }));
     let work = if model.is_exact() {
         String::new()
     } else {

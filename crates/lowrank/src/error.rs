@@ -41,6 +41,9 @@ pub enum FactorError {
     /// The factor has no room for another column.
     #[error("the factor is full at rank {0}")]
     Full(usize),
+    /// The operation needs L in memory.
+    #[error("this step needs the factor in memory, and it is being recomputed")]
+    NotStored,
     /// LᵀL + s²I cannot be factored.
     #[error(
         "the noise variance is too small beside the kernel for double precision\n\

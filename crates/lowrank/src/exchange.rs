@@ -14,7 +14,7 @@ use crate::dense::{
     Scratch, accumulate, add_product, add_row_dots, add_scaled, cholesky, inner, inverse_lower,
     pick_columns, pick_square, product, set_upper_product, shifted,
 };
-use crate::tiles::{for_each, split};
+use crate::tiles::{Tall, for_each, split};
 use crate::{Factor, FactorError, Gram, Moments, Pool};
 
 /// A planned exchange. Its moments show what it would gain before any row is touched.
@@ -82,7 +82,8 @@ impl Exchange {
         // Δ = K[:, J] R⁻ᵀ + L (Z − a R⁻ᵀ).
         let mut mix = self.turn.clone();
         accumulate(mix.as_mut(), -1.0, self.coordinates.as_ref(), w.transpose());
-        let tiles = factor.values.tiles_mut().zip(split(&mut factor.residual));
+        let tiles =
+            factor.values.iter_mut().flat_map(Tall::tiles_mut).zip(split(&mut factor.residual));
         for_each(tiles, |((rows, mut tile), left)| {
             let [mut columns, mut change] = [(); 2].map(|()| Scratch::new(rows.len(), u.ncols()));
             block.fill(rows.clone(), columns.as_mut());
@@ -100,6 +101,6 @@ impl Exchange {
             factor.dual.col_mut(position).copy_from(entering.col(k));
             factor.inducing[position] = row;
         }
-        factor.check(gram)
+        factor.settle(gram, 0)
     }
 }

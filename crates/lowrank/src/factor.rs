@@ -15,7 +15,7 @@ use crate::dense::{
     Scratch, add_product, add_row_dots, as_column_mut, cholesky, inner, inverse_lower, product,
     scale_entries, set_upper_product, symmetric_inner,
 };
-use crate::tiles::{Tall, for_each, split};
+use crate::tiles::{Tall, for_each, split, tile_ranges};
 use crate::{Block, Elimination, FactorError, Gram, INDEPENDENCE, JITTER, Rotation};
 
 /// A residual variance below minus this fraction of k(x, x) is no rounding error.
@@ -26,7 +26,9 @@ const MOST_DRIFT: f64 = 1e-8;
 /// L, with its inducing set and residual variances.
 #[derive(Debug, Clone)]
 pub struct Factor {
-    pub(crate) values: Tall,
+    /// `None` if tiles are recomputed from the kernel.
+    pub(crate) values: Option<Tall>,
+    capacity: usize,
     pub(crate) inducing: Vec<usize>,
     pub(crate) dual: Mat<f64>,
     pub(crate) residual: Vec<f64>,
@@ -56,8 +58,19 @@ impl NewColumn {
 impl Factor {
     /// A factor of rank 0 with room for `capacity` points.
     pub fn empty(gram: &Gram, capacity: usize) -> Result<Self, FactorError> {
+        Self::new(gram, capacity, Some(Tall::new(gram.rows(), 0, capacity)))
+    }
+
+    /// Like [`Factor::empty`], but L is never stored: each pass recomputes its tiles from the
+    /// kernel, for 2nm² more operations and O(n + m²) memory. It takes points in blocks only.
+    pub fn unstored(gram: &Gram, capacity: usize) -> Result<Self, FactorError> {
+        Self::new(gram, capacity, None)
+    }
+
+    fn new(gram: &Gram, capacity: usize, values: Option<Tall>) -> Result<Self, FactorError> {
         let factor = Self {
-            values: Tall::new(gram.rows(), 0, capacity),
+            values,
+            capacity,
             inducing: Vec::new(),
             dual: Mat::new(),
             residual: gram.diagonal().to_vec(),
@@ -78,12 +91,13 @@ impl Factor {
 
     /// The most points that fit.
     pub fn capacity(&self) -> usize {
-        self.values.capacity()
+        self.capacity
     }
 
     /// Makes room for `capacity` points.
     pub fn reserve(&mut self, capacity: usize) {
-        self.values.reserve(capacity);
+        self.capacity = self.capacity.max(capacity);
+        self.values.iter_mut().for_each(|values| values.reserve(capacity));
     }
 
     /// I.
@@ -101,15 +115,15 @@ impl Factor {
         &self.dual
     }
 
-    /// L, in tiles.
+    /// L, if it is stored.
     #[doc(hidden)]
-    pub fn values(&self) -> &Tall {
-        &self.values
+    pub fn values(&self) -> Result<&Tall, FactorError> {
+        self.values.as_ref().ok_or(FactorError::NotStored)
     }
 
-    /// L, as one matrix.
-    pub fn to_dense(&self) -> Mat<f64> {
-        self.values.to_dense()
+    /// L as one matrix, if it is stored.
+    pub fn to_dense(&self) -> Result<Mat<f64>, FactorError> {
+        self.values().map(Tall::to_dense)
     }
 
     /// Whether `row` would add rank.
@@ -150,7 +164,9 @@ impl Factor {
 
     /// Follows a change of the kernel by the factor `ratio`. Cost: O(nm).
     pub fn rescale(&mut self, ratio: f64) {
-        for_each(self.values.tiles_mut(), |(_, tile)| scale_entries(tile, ratio.sqrt()));
+        for_each(self.values.iter_mut().flat_map(Tall::tiles_mut), |(_, tile)| {
+            scale_entries(tile, ratio.sqrt())
+        });
         scale_entries(self.dual.as_mut(), ratio.sqrt().recip());
         self.residual.iter_mut().for_each(|left| *left *= ratio);
     }
@@ -164,19 +180,19 @@ impl Factor {
         fill: &(dyn Fn(Range<usize>, MatMut<'_, f64>) + Sync),
     ) -> Result<(), FactorError> {
         (self.dual, self.inducing) = (dual, inducing.to_vec());
-        self.values.reserve(inducing.len());
-        self.values.set_width(inducing.len());
+        self.reserve(inducing.len());
         self.residual.copy_from_slice(diagonal);
-        let whitener = self.dual.transpose().to_owned();
-        for_each(
-            self.values.tiles_mut().zip(split(&mut self.residual)),
-            |((rows, mut tile), left)| {
-                let mut columns = Scratch::new(rows.len(), inducing.len());
-                fill(rows, columns.as_mut());
-                set_upper_product(tile.as_mut(), columns.as_ref(), whitener.as_ref());
-                add_row_dots(left, -1.0, tile.as_ref(), tile.as_ref());
-            },
-        );
+        let (m, whitener) = (inducing.len(), self.dual.transpose().to_owned());
+        self.values.iter_mut().for_each(|values| values.set_width(m));
+        let stored = self.values.iter_mut().flat_map(Tall::tiles_mut).map(|(_, tile)| Some(tile));
+        let tiles = tile_ranges(diagonal.len()).zip(stored.chain(std::iter::repeat_with(|| None)));
+        for_each(tiles.zip(split(&mut self.residual)), |((rows, stored), left)| {
+            let [mut columns, mut spare] = [(); 2].map(|()| Scratch::new(rows.len(), m));
+            let mut tile = stored.map_or(spare.as_mut(), |tile| tile);
+            fill(rows, columns.as_mut());
+            set_upper_product(tile.as_mut(), columns.as_ref(), whitener.as_ref());
+            add_row_dots(left, -1.0, tile.as_ref(), tile.as_ref());
+        });
         self.check_against(diagonal, |_| None)
     }
 
@@ -192,12 +208,12 @@ impl Factor {
     }
 
     /// L[P, :]ᵀ, and what the set leaves of K[P, P], for the columns P of `block`.
-    pub fn schur(&self, block: &Block) -> Result<(Mat<f64>, Mat<f64>), FactorError> {
+    pub fn schur(&self, gram: &Gram, block: &Block) -> Result<(Mat<f64>, Mat<f64>), FactorError> {
         let rows = self.residual.len();
         if let Some(&row) = block.indices().iter().find(|&&row| row >= rows) {
             return Err(FactorError::NoSuchRow { row, rows });
         }
-        let coordinates = self.values.gather(block.indices());
+        let coordinates = self.rows(gram)?.gather(block.indices());
         let explained = symmetric_inner(coordinates.as_ref(), coordinates.as_ref());
         Ok((coordinates, block.square()? - explained))
     }
@@ -206,7 +222,7 @@ impl Factor {
     /// Returns how many it added.
     pub fn extend(&mut self, gram: &Gram, rows: &[usize]) -> Result<usize, FactorError> {
         let (m, mut elimination) =
-            (self.rank(), Elimination::new(self.schur(&gram.columns(rows)?)?.1));
+            (self.rank(), Elimination::new(self.schur(gram, &gram.columns(rows)?)?.1));
         for (j, &row) in rows.iter().enumerate() {
             if m + elimination.pivots().len() < self.capacity() {
                 elimination.take(j, (INDEPENDENCE + JITTER) * gram.diagonal()[row]);
@@ -214,16 +230,19 @@ impl Factor {
         }
         let added: Vec<usize> = elimination.pivots().iter().map(|&j| rows[j]).collect();
         let (k, whitener) = (added.len(), elimination.whitener());
-        let (block, coordinates) = (gram.columns(&added)?, self.values.gather(&added));
-        self.values.set_width(m + k);
-        for_each(self.values.tiles_mut().zip(split(&mut self.residual)), |((rows, tile), left)| {
-            let (mut columns, (old, mut new)) =
-                (Scratch::new(rows.len(), k), tile.split_at_col_mut(m));
-            block.fill(rows, columns.as_mut());
-            add_product(columns.as_mut(), -1.0, old.as_ref(), coordinates.as_ref());
-            set_upper_product(new.as_mut(), columns.as_ref(), whitener.transpose());
-            add_row_dots(left, -1.0, new.as_ref(), new.as_ref());
-        });
+        let (block, coordinates) = (gram.columns(&added)?, self.rows(gram)?.gather(&added));
+        self.values.iter_mut().for_each(|values| values.set_width(m + k));
+        for_each(
+            self.values.iter_mut().flat_map(Tall::tiles_mut).zip(split(&mut self.residual)),
+            |((rows, tile), left)| {
+                let (mut columns, (old, mut new)) =
+                    (Scratch::new(rows.len(), k), tile.split_at_col_mut(m));
+                block.fill(rows, columns.as_mut());
+                add_product(columns.as_mut(), -1.0, old.as_ref(), coordinates.as_ref());
+                set_upper_product(new.as_mut(), columns.as_ref(), whitener.transpose());
+                add_row_dots(left, -1.0, new.as_ref(), new.as_ref());
+            },
+        );
         let spill =
             product(whitener.as_ref(), inner(coordinates.as_ref(), self.dual.as_ref()).as_ref());
         self.dual.resize_with(m + k, m + k, |i, j| match (i.checked_sub(m), j.checked_sub(m)) {
@@ -232,18 +251,18 @@ impl Factor {
             (None, _) => 0.0,
         });
         self.inducing.extend(added);
-        self.check(gram).map(|()| k)
+        self.settle(gram, m).map(|()| k)
     }
 
     /// The column that `row` would add (Cao et al. 2013, eq. 13).
     pub fn column_for(&self, gram: &Gram, row: usize) -> Result<NewColumn, FactorError> {
         let block = gram.columns(&[row])?;
-        let (coordinates, schur) = self.schur(&block)?;
+        let (coordinates, schur) = self.schur(gram, &block)?;
         if schur[(0, 0)] <= (INDEPENDENCE + JITTER) * gram.diagonal()[row] {
             return Err(FactorError::Dependent { row });
         }
         let (scale, mut values) = (schur[(0, 0)].sqrt().recip(), vec![0.0; gram.rows()]);
-        for_each(self.values.tiles().zip(split(&mut values)), |((rows, tile), out)| {
+        for_each(self.values()?.tiles().zip(split(&mut values)), |((rows, tile), out)| {
             block.fill(rows, as_column_mut(out));
             add_product(as_column_mut(out), -1.0, tile, coordinates.as_ref());
             out.iter_mut().for_each(|value| *value *= scale);
@@ -262,7 +281,7 @@ impl Factor {
         if m == self.capacity() || column.dual.len() != m + 1 {
             return Err(FactorError::Full(m));
         }
-        self.values.push(&column.values);
+        self.values.as_mut().ok_or(FactorError::NotStored)?.push(&column.values);
         self.residual.iter_mut().zip(&column.values).for_each(|(left, l)| *left -= l * l);
         self.dual.resize_with(m + 1, m + 1, |i, j| if i == m { column.dual[j] } else { 0.0 });
         self.inducing.push(column.row);
@@ -291,7 +310,7 @@ impl Factor {
                 rotations.push(turn);
             }
         }
-        self.values.rotate(&rotations);
+        self.values.iter_mut().for_each(|values| values.rotate(&rotations));
         Rotation::apply_to_rows(&rotations, self.dual.as_mut());
         self.dual.col_as_slice_mut(position)[..m - 1].fill(0.0);
         for j in position..m - 1 {
@@ -309,9 +328,9 @@ impl Factor {
             return None;
         }
         let (values, dual) =
-            (self.values.column(last), self.dual.row(last).iter().copied().collect());
+            (self.values.as_ref()?.column(last), self.dual.row(last).iter().copied().collect());
         self.residual.iter_mut().zip(&values).for_each(|(left, l)| *left += l * l);
-        self.values.set_width(last);
+        self.values.as_mut()?.set_width(last);
         self.dual.truncate(last, last);
         Some(NewColumn { row: self.inducing.pop()?, values, dual })
     }
@@ -323,7 +342,8 @@ impl Factor {
         let stride = self.rank().div_ceil(PROBES).max(1);
         let probes: Vec<usize> = self.inducing.iter().rev().copied().step_by(stride).collect();
         let truth = gram.columns(&probes)?.at(&self.inducing);
-        let (own, probed) = (self.values.gather(&self.inducing), self.values.gather(&probes));
+        let rows = self.rows(gram)?;
+        let (own, probed) = (rows.gather(&self.inducing), rows.gather(&probes));
         let nystrom = inner(own.as_ref(), probed.as_ref()) - &truth;
         let coordinates = product(self.dual.as_ref(), truth.as_ref()) - probed;
         let root = |row: usize| gram.diagonal()[row].sqrt();

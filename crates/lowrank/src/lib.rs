@@ -39,6 +39,7 @@ mod pivoting;
 mod pool;
 mod qr;
 mod rotation;
+mod rows;
 #[doc(hidden)]
 pub mod tiles;
 
@@ -51,6 +52,8 @@ pub use pivoting::Elimination;
 pub use pool::{Pool, PoolMoments};
 pub use qr::{AugmentedQr, NewDirection};
 pub use rotation::Rotation;
+#[doc(hidden)]
+pub use rows::Rows;
 
 /// The diagonal of K[I, I] is raised by this fraction of itself.
 ///

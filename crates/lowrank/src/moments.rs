@@ -6,9 +6,9 @@ use std::ops::Range;
 
 use faer::{Mat, MatRef};
 
-use crate::Factor;
 use crate::dense::{Scratch, add_lower_inner, add_product, contract, mirror_lower, scaled_rows};
-use crate::tiles::{Total, sum_over};
+use crate::tiles::Total;
+use crate::{Factor, FactorError, Gram};
 
 /// Row weights Ω and the targets Y that go with them.
 #[derive(Debug, Clone)]
@@ -120,25 +120,30 @@ impl Total for Moments {
 
 impl Factor {
     /// G and b, summed afresh.
-    pub fn moments(&self, weighting: &Weighting) -> Moments {
+    pub fn moments(&self, gram: &Gram, weighting: &Weighting) -> Result<Moments, FactorError> {
         let zero = || Moments::zero(self.rank(), weighting.target_count());
-        sum_over(self.values.tiles(), zero, |sums, (rows, tile)| {
-            sums.add_tile(weighting, rows, tile)
-        })
-        .finish()
+        Ok(self
+            .rows(gram)?
+            .sum(zero, |sums, rows, tile| sums.add_tile(weighting, rows, tile))
+            .finish())
     }
 
     /// Brings `moments` from the factor without its last column to the whole. Cost: O(nm).
-    pub fn grow_moments(&self, weighting: &Weighting, moments: &mut Moments) {
-        let Some(last) = self.rank().checked_sub(1) else { return };
-        let mut column = self.values.column(last);
+    pub fn grow_moments(
+        &self,
+        weighting: &Weighting,
+        moments: &mut Moments,
+    ) -> Result<(), FactorError> {
+        let Some(last) = self.rank().checked_sub(1) else { return Ok(()) };
+        let mut column = self.values()?.column(last);
         let targets = weighting.weighted_targets();
         let projection = |t: usize| crate::dense::dot(&column, crate::dense::column(targets, t));
         moments.projection.resize_with(last + 1, targets.ncols(), |_, t| projection(t));
         if let Some(weights) = weighting.weights() {
             column.iter_mut().zip(weights).for_each(|(entry, weight)| *entry *= weight);
         }
-        let border = self.values.project(&column);
+        let border = self.values()?.project(&column);
         moments.gram.resize_with(last + 1, last + 1, |i, j| border[i.min(j)]);
+        Ok(())
     }
 }

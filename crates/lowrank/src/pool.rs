@@ -13,7 +13,7 @@ use faer::Mat;
 use crate::dense::{
     Scratch, accumulate, add_lower_inner, add_product, column, dot, mirror_lower, trace,
 };
-use crate::tiles::{Total, sum_over};
+use crate::tiles::Total;
 use crate::{Factor, FactorError, Gram, Moments, Weighting};
 
 /// Candidates with their inner products, under each [`Weighting`].
@@ -85,19 +85,22 @@ impl Factor {
     ) -> Result<Pool, FactorError> {
         let (m, width, block) = (self.rank(), candidates.len(), gram.columns(candidates)?);
         let (coordinates, schur) = if pairs {
-            self.schur(&block)?
+            self.schur(gram, &block)?
         } else {
             let left = |row: usize| self.residual[row] + crate::JITTER * gram.diagonal()[row];
-            (self.values.gather(candidates), Mat::from_fn(width, 1, |j, _| left(candidates[j])))
+            (
+                self.rows(gram)?.gather(candidates),
+                Mat::from_fn(width, 1, |j, _| left(candidates[j])),
+            )
         };
         let deferred = self.deferred_error(gram, candidates, sums) < slack;
         let zero = |(weighting, _): &(&Weighting, _)| PoolMoments {
-            cross: Mat::zeros(m, width),
+            cross: Mat::zeros(width, m),
             gram: Mat::zeros(width, if pairs { width } else { 1 }),
             projection: Mat::zeros(width, weighting.target_count()),
         };
         let zeros = || sums.iter().map(zero).collect::<Vec<_>>();
-        let mut totals = sum_over(self.values.tiles(), zeros, |totals, (rows, tile)| {
+        let mut totals = self.rows(gram)?.sum(zeros, |totals, rows, tile| {
             let mut columns = Scratch::new(rows.len(), width);
             block.fill(rows.clone(), columns.as_mut());
             if !deferred {
@@ -108,7 +111,8 @@ impl Factor {
                 let weighted = weighting.weigh(&rows, columns);
                 let weighted = weighted.as_ref().map_or(columns, Scratch::as_ref);
                 let targets = weighting.weighted_targets().get(rows.clone(), ..);
-                add_product(total.cross.as_mut(), 1.0, tile.transpose(), weighted);
+                // Summed as EᵀΩL: the narrower operand is then the one that is repacked.
+                add_product(total.cross.as_mut(), 1.0, weighted.transpose(), tile);
                 add_product(total.projection.as_mut(), 1.0, columns.transpose(), targets);
                 if pairs {
                     add_lower_inner(total.gram.as_mut(), 1.0, columns, weighted);
@@ -120,6 +124,7 @@ impl Factor {
             }
         });
         for (total, (_, moments)) in totals.iter_mut().zip(sums) {
+            total.cross = total.cross.transpose().to_owned();
             if deferred {
                 total.subtract_set(&coordinates, moments, pairs);
             }

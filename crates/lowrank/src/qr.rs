@@ -64,7 +64,7 @@ impl AugmentedQr {
     pub fn new(factor: &Factor, weighting: &Weighting, noise: f64) -> Result<Self, FactorError> {
         let roots = weighting.weights().map(|w| w.iter().map(|w| w.sqrt()).collect::<Vec<f64>>());
         let (mut top, mut targets) =
-            (factor.values.clone(), weighting.weighted_targets().to_owned());
+            (factor.values()?.clone(), weighting.weighted_targets().to_owned());
         if let Some(roots) = &roots {
             for_each(top.tiles_mut(), |(rows, mut tile)| {
                 let scaled = scaled_rows(tile.as_ref(), &roots[rows]);

@@ -133,8 +133,8 @@ impl Criterion {
     }
 
     /// The moments of `factor` under each weighting.
-    pub fn moments(&self, factor: &Factor) -> Vec<Moments> {
-        self.weightings.iter().map(|weighting| factor.moments(weighting)).collect()
+    pub fn moments(&self, gram: &Gram, factor: &Factor) -> Result<Vec<Moments>, FactorError> {
+        self.weightings.iter().map(|weighting| factor.moments(gram, weighting)).collect()
     }
 
     pub(crate) fn paired<'a>(

@@ -48,7 +48,7 @@ pub enum Method {
 #[non_exhaustive]
 pub struct MethodOptions {
     /// The working set of a greedy method (16 for Titsias's, else 59), or the pool of `swap`
-    /// (about m/2, from 48 to 240).
+    /// (about m/3, from 48 to 240).
     pub candidates: Option<usize>,
     /// The information pivots of `cholqr` (16, or 6 to start with if adaptive) and `csi` (40).
     pub pivots: Option<usize>,
@@ -119,6 +119,18 @@ impl Method {
     /// Whether [`MethodOptions::pivots`] means anything to it.
     pub fn takes_pivots(self) -> bool {
         self.is_cholqr() || self == Self::Csi
+    }
+
+    /// The n × m matrices that it keeps for so many data terms; and whether it can do without any,
+    /// on a factor that is not stored.
+    pub fn storage(self, terms: usize) -> (usize, bool) {
+        match self {
+            Self::Swap | Self::Variance | Self::Rpcholesky | Self::Random | Self::Keep => (1, true),
+            Self::Cholqr | Self::CholqrAdaptive => (1 + terms, false),
+            Self::CholqrOptimised | Self::Csi => (2 + terms, false),
+            Self::Ivm => (2, false),
+            _ => (1, false),
+        }
     }
 
     /// A selector in its starting state.

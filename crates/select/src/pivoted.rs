@@ -86,7 +86,8 @@ pub(crate) fn fill(
                 open
             }
         };
-        let mut elimination = Elimination::new(factor.schur(&search.gram.columns(&block)?)?.1);
+        let mut elimination =
+            Elimination::new(factor.schur(search.gram, &search.gram.columns(&block)?)?.1);
         for turn in 0..block.len() {
             if factor.rank() + elimination.pivots().len() == rank {
                 break;

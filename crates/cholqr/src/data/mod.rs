@@ -149,6 +149,16 @@ impl Dataset {
         Ok(held)
     }
 
+    /// About the memory that the rows take, with the program and the allocator's own.
+    pub(crate) fn bytes(&self) -> u64 {
+        const PROGRAM: usize = 20_000_000;
+        const PER_ROW: usize = 96;
+        let ids = self.ids.iter().flat_map(|(_, ids)| ids).map(|id| 48 + id.len());
+        let rows =
+            self.records.iter().map(|record| PER_ROW + 8 * self.targets.len() + record.bytes());
+        (PROGRAM + rows.chain(ids).sum::<usize>()) as u64
+    }
+
     /// The places of the test rows, or of the training rows.
     pub(crate) fn part(&self, test: bool) -> Vec<usize> {
         (0..self.records.len()).filter(|&at| self.is_test[at] == test).collect()

@@ -203,8 +203,7 @@ impl Roles {
         let numbers = self.with(&[Role::Number]);
         Ok(match (first(Role::Graph), first(Role::Sequence), first(Role::Sparse)) {
             (Some(_), Some(_), _) => "tanimoto(radius=2) * (spectrum(k=3) + constant)",
-            (Some(column), ..) if table.name(column) == "graph" => "wl_assignment(depth=3)",
-            (Some(_), ..) => "tanimoto(radius=2)",
+            (Some(_), ..) => "tanimoto(radius=2) + vertex_histogram(similarity=minmax)",
             (_, Some(column), _) if aligned(column) => "substitution",
             (_, Some(_), _) => "composition",
             (.., Some(column)) => {
@@ -230,8 +229,8 @@ impl Roles {
                 )
                 .help(help));
             }
-            _ if first(Role::Category).is_some() => "matern52",
-            _ => histogram_kernel(table, &numbers).unwrap_or("matern52"),
+            _ if first(Role::Category).is_some() => "rbf",
+            _ => histogram_kernel(table, &numbers).unwrap_or("rbf"),
         })
     }
 
@@ -268,8 +267,7 @@ fn histogram_kernel(table: &Table, columns: &[usize]) -> Option<&'static str> {
     }
     let one_total = totals.iter().all(|total| (total - totals[0]).abs() <= 0.01 * totals[0]);
     match (whole, one_total) {
-        (true, _) if largest <= 1.0 => Some("minmax"),
-        (true, _) if 4 * zeros > totals.len() * columns.len() => Some("chi2"),
+        (true, _) if largest <= 1.0 || 4 * zeros > totals.len() * columns.len() => Some("minmax"),
         (_, true) => Some("chi2"),
         _ => None,
     }

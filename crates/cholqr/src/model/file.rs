@@ -47,6 +47,7 @@ struct Body {
     kernel_evaluations: u64,
     swap_optimal: bool,
     free_inputs: bool,
+    recomputed: bool,
     size_reason: Option<String>,
 }
 
@@ -76,6 +77,7 @@ impl Body {
             kernel_evaluations: summary.kernel_evaluations,
             swap_optimal: summary.swap_optimal,
             free_inputs: summary.free_inputs,
+            recomputed: summary.recomputed,
             size_reason: summary.size_reason,
         }
     }
@@ -93,6 +95,7 @@ impl Body {
             kernel_evaluations,
             swap_optimal,
             free_inputs,
+            recomputed,
             size_reason,
             ..
         } = self;
@@ -109,6 +112,7 @@ impl Body {
             stop,
             swap_optimal,
             free_inputs,
+            recomputed,
             size_reason,
             epochs,
             candidates,

@@ -160,6 +160,8 @@ impl Model {
             .objective(like.objective())
             .block_size(like.block_size())
             .method(Method::Keep);
+        let config =
+            like.max_memory().into_iter().fold(config, crate::FitConfigBuilder::max_memory);
         Self::fit_on(
             part,
             recipe,
@@ -178,7 +180,7 @@ impl Model {
     ) -> Result<Self, Error> {
         let (kernel, records, observations) =
             (recipe.kernel(&data.tables)?, data.records_at(places), data.observations(places)?);
-        let local = data.localised(config, places)?;
+        let local = crate::memory::limited(&data.localised(config, places)?, data.bytes())?;
         let with_records = |fit: RecordFit| {
             let inducing = fit.inducing.iter().map(|&index| records[index].clone()).collect();
             (fit, inducing)
@@ -215,6 +217,7 @@ impl Model {
                 stop: fit.stop.name().into(),
                 swap_optimal: fit.swap_optimal,
                 free_inputs,
+                recomputed: fit.recomputed,
                 size_reason: fit.size_reason,
                 epochs: fit.epochs,
                 candidates: fit.candidates,

@@ -37,6 +37,8 @@ pub struct Summary {
     pub swap_optimal: bool,
     /// Whether the inducing inputs were moved from the rows that they started at.
     pub free_inputs: bool,
+    /// Whether the factor was recomputed tile by tile, for want of memory.
+    pub recomputed: bool,
     /// Why the set has its size, where that was not simply asked for.
     pub size_reason: Option<String>,
     /// Epochs run.

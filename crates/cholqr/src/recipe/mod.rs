@@ -33,6 +33,20 @@ pub(crate) enum Part {
     Index(usize),
 }
 
+impl Record {
+    /// The memory that it points to.
+    pub fn bytes(&self) -> usize {
+        let part = |part: &Part| match part {
+            Part::Features(features) => size_of_val(features.entries()),
+            Part::Sequence(sequence) => sequence.symbols().len(),
+            Part::Index(_) => 0,
+        };
+        size_of_val(&*self.numbers)
+            + size_of_val(&*self.parts)
+            + self.parts.iter().map(part).sum::<usize>()
+    }
+}
+
 impl Coordinates for Record {
     fn coordinates(&self) -> &[f64] {
         &self.numbers

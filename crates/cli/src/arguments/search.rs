@@ -36,6 +36,9 @@ pub struct SearchArgs {
     /// Return the best model so far after this long
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub time_limit: Option<Duration>,
+    /// Such as 500M or 8G; above it, tiles are recomputed instead of stored [default: what the machine allows]
+    #[arg(long, value_name = "BYTES", value_parser = bytes)]
+    max_memory: Option<u64>,
     /// The starting set, one row number a line, from 0; it also sets m
     #[arg(long, value_name = "FILE")]
     start_rows: Option<PathBuf>,
@@ -52,6 +55,24 @@ fn seconds(text: &str) -> Result<Duration, String> {
         .ok()
         .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
         .ok_or("give a number of seconds".into())
+}
+
+/// Units are powers of 1000, or of 1024 if they have an i.
+fn bytes(text: &str) -> Result<u64, String> {
+    let text = text.to_uppercase();
+    let number = text.trim_end_matches(char::is_alphabetic);
+    let unit = text[number.len()..].trim_end_matches('B');
+    let (unit, base) = unit.strip_suffix('I').map_or((unit, 1000f64), |unit| (unit, 1024.0));
+    let power = ["", "K", "M", "G", "T"].iter().position(|known| *known == unit);
+    let size = number
+        .trim()
+        .parse::<f64>()
+        .ok()
+        .zip(power)
+        .map(|(number, power)| number * base.powi(power as i32));
+    size.filter(|size| *size >= 1.0)
+        .map(|size| size as u64)
+        .ok_or("give a size such as 500M or 8G".into())
 }
 
 fn with<T>(
@@ -74,6 +95,7 @@ impl SearchArgs {
         builder = with(builder, self.optimizer, FitConfigBuilder::optimizer);
         builder = with(builder, self.block_size, FitConfigBuilder::block_size);
         builder = with(builder, self.tolerance, FitConfigBuilder::tolerance);
+        builder = with(builder, self.max_memory, FitConfigBuilder::max_memory);
         builder = with(builder, self.epochs, FitConfigBuilder::epochs);
         builder = with(builder, self.time_limit, FitConfigBuilder::time_limit);
         builder = with(

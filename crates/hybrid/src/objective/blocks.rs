@@ -48,7 +48,7 @@ impl Likelihood<'_> {
     ) -> Result<T, FactorError> {
         let whiten = |block: &[usize]| {
             let rows: Vec<usize> = block.iter().copied().filter(|&row| group.has(row)).collect();
-            let (coordinates, mut left) = factor.schur(&gram.columns(&rows)?)?;
+            let (coordinates, mut left) = factor.schur(gram, &gram.columns(&rows)?)?;
             rows.iter()
                 .enumerate()
                 .for_each(|(i, &row)| left[(i, i)] += noise + self.observations.known(row));

@@ -17,8 +17,8 @@ use cholqr_lowrank::dense::{
     inverse_lower, lower_gram, mirror_lower, product, scaled_rows, set_lower_product, set_product,
     trace,
 };
-use cholqr_lowrank::tiles::{Total, sum_over};
-use cholqr_lowrank::{Factor, FactorError, Gram, JITTER};
+use cholqr_lowrank::tiles::Total;
+use cholqr_lowrank::{Factor, FactorError, Gram, JITTER, Rows};
 use faer::{Mat, MatRef};
 
 use super::likelihood::Term;
@@ -80,10 +80,16 @@ impl Likelihood<'_> {
         // The passes return LᵀM L, less Σ ββᵀ.
         let (mut slopes, mut inside) = match self.objective {
             Objective::Pitc => self.block_pass((gram, factor), solved, &inverses, &zero)?,
-            Objective::Variational | Objective::Projected if self.is_plain() => {
-                self.uniform_pass(columns, factor, solved, &inverses[0], &zero)
+            Objective::Variational | Objective::Projected if self.is_plain() => self.uniform_pass(
+                columns,
+                (&factor.rows(gram)?, factor),
+                solved,
+                &inverses[0],
+                &zero,
+            ),
+            _ => {
+                self.general_pass(columns, (&factor.rows(gram)?, factor), solved, &inverses, &zero)
             }
-            _ => self.general_pass(columns, factor, solved, &inverses, &zero),
         };
         for term in &solved.terms {
             add_product(inside.as_mut(), -1.0, term.weights.as_ref(), term.weights.transpose());
@@ -108,7 +114,7 @@ impl Likelihood<'_> {
     fn uniform_pass(
         &self,
         columns: &dyn InducingColumns,
-        factor: &Factor,
+        (tiles, factor): (&Rows, &Factor),
         solved: &Solved,
         inverse: &Mat<f64>,
         zero: &(dyn Fn() -> Slopes + Sync),
@@ -119,7 +125,7 @@ impl Likelihood<'_> {
         // A⁻¹ − I/s² is formed as −A⁻¹G/s², which keeps its digits where G is small.
         let small = if w > 0.0 { product(inverse.as_ref(), gram) * -w } else { inverse * targets };
         let (through, direct) = (product(small.as_ref(), dual), inner(dual, term.weights.as_ref()));
-        let mut slopes = sum_over(factor.values().tiles(), zero, |slopes, (rows, tile)| {
+        let mut slopes = tiles.sum(zero, |slopes, rows, tile| {
             let (alpha, mut adjoint) =
                 (alpha(solved, 0, &rows, tile), Scratch::new(rows.len(), tile.ncols()));
             set_product(adjoint.as_mut(), tile, through.as_ref());
@@ -141,55 +147,52 @@ impl Likelihood<'_> {
     fn general_pass(
         &self,
         columns: &dyn InducingColumns,
-        factor: &Factor,
+        (tiles, factor): (&Rows, &Factor),
         solved: &Solved,
         inverses: &[Mat<f64>],
         zero: &(dyn Fn() -> Slopes + Sync),
     ) -> (Slopes, Mat<f64>) {
         let (m, noise) = (factor.rank(), solved.noise);
         let zeros = || (zero(), Mat::zeros(m, m));
-        let (slopes, mut inside) =
-            sum_over(factor.values().tiles(), zeros, |(slopes, inside), (rows, tile)| {
-                let (mut pull, mut w) = (Scratch::zeros(rows.len(), m), vec![0.0; rows.len()]);
-                let mut spread = Scratch::new(rows.len(), m);
-                for (t, group) in self.groups.iter().enumerate() {
-                    let (alpha, weighting) = (alpha(solved, t, &rows, tile), &solved.weightings[t]);
-                    set_product(spread.as_mut(), tile, inverses[t].as_ref());
-                    let weighted = weighting.weigh(&rows, spread.as_ref());
-                    let weighted = weighted.as_ref().unwrap_or(&spread).as_ref();
-                    add_scaled(pull.as_mut(), group.width(), weighted);
-                    add_product(
-                        pull.as_mut(),
-                        -1.0,
-                        alpha.as_ref(),
-                        solved.terms[t].weights.transpose(),
-                    );
-                    let [mut leverage, mut surprise] = [(); 2].map(|()| vec![0.0; rows.len()]);
-                    add_row_dots(&mut leverage, 1.0, weighted, tile);
-                    add_row_dots(&mut surprise, 1.0, alpha.as_ref(), alpha.as_ref());
-                    for (i, row) in rows.clone().enumerate() {
-                        let precision =
-                            weighting.weights().map_or(1.0, |weights| weights[row]) / noise;
-                        // 2 ∂F/∂λ of the Gaussian, and the penalty's derivative by d.
-                        let gaussian =
-                            group.width() * precision * (1.0 - leverage[i]) - surprise[i];
-                        let share = factor.residual()[row].max(0.0) * precision;
-                        let penalty = group.width() * self.objective.penalty(share).1 * precision;
-                        slopes.logs[0] += 0.5 * (gaussian - penalty * share);
-                        w[i] += if self.objective.diagonal() == Diagonal::Residual {
-                            gaussian
-                        } else {
-                            penalty
-                        };
-                    }
+        let (slopes, mut inside) = tiles.sum(zeros, |(slopes, inside), rows, tile| {
+            let (mut pull, mut w) = (Scratch::zeros(rows.len(), m), vec![0.0; rows.len()]);
+            let mut spread = Scratch::new(rows.len(), m);
+            for (t, group) in self.groups.iter().enumerate() {
+                let (alpha, weighting) = (alpha(solved, t, &rows, tile), &solved.weightings[t]);
+                set_product(spread.as_mut(), tile, inverses[t].as_ref());
+                let weighted = weighting.weigh(&rows, spread.as_ref());
+                let weighted = weighted.as_ref().unwrap_or(&spread).as_ref();
+                add_scaled(pull.as_mut(), group.width(), weighted);
+                add_product(
+                    pull.as_mut(),
+                    -1.0,
+                    alpha.as_ref(),
+                    solved.terms[t].weights.transpose(),
+                );
+                let [mut leverage, mut surprise] = [(); 2].map(|()| vec![0.0; rows.len()]);
+                add_row_dots(&mut leverage, 1.0, weighted, tile);
+                add_row_dots(&mut surprise, 1.0, alpha.as_ref(), alpha.as_ref());
+                for (i, row) in rows.clone().enumerate() {
+                    let precision = weighting.weights().map_or(1.0, |weights| weights[row]) / noise;
+                    // 2 ∂F/∂λ of the Gaussian, and the penalty's derivative by d.
+                    let gaussian = group.width() * precision * (1.0 - leverage[i]) - surprise[i];
+                    let share = factor.residual()[row].max(0.0) * precision;
+                    let penalty = group.width() * self.objective.penalty(share).1 * precision;
+                    slopes.logs[0] += 0.5 * (gaussian - penalty * share);
+                    w[i] += if self.objective.diagonal() == Diagonal::Residual {
+                        gaussian
+                    } else {
+                        penalty
+                    };
                 }
-                let weighted = scaled_rows(tile, &w);
-                add_scaled(pull.as_mut(), -1.0, weighted.as_ref());
-                add_lower_inner(inside.as_mut(), -1.0, tile, weighted.as_ref());
-                set_lower_product(spread.as_mut(), pull.as_ref(), factor.dual().as_ref());
-                w.iter_mut().for_each(|w| *w *= 0.5);
-                columns.backward(rows, (spread.as_ref(), &w), slopes.kernel());
-            });
+            }
+            let weighted = scaled_rows(tile, &w);
+            add_scaled(pull.as_mut(), -1.0, weighted.as_ref());
+            add_lower_inner(inside.as_mut(), -1.0, tile, weighted.as_ref());
+            set_lower_product(spread.as_mut(), pull.as_ref(), factor.dual().as_ref());
+            w.iter_mut().for_each(|w| *w *= 0.5);
+            columns.backward(rows, (spread.as_ref(), &w), slopes.kernel());
+        });
         mirror_lower(inside.as_mut());
         for ((group, term), inverse) in self.groups.iter().zip(&solved.terms).zip(inverses) {
             inside += product(term.moments.gram.as_ref(), inverse.as_ref()) * group.width();

@@ -148,7 +148,7 @@ impl<'a> Likelihood<'a> {
             let extra = (diagonal == Diagonal::Residual).then_some(factor.residual());
             let (weighting, log_det) = self.weighting(group, noise, extra);
             solved.terms.push(Term::new(
-                factor.moments(&weighting),
+                factor.moments(gram, &weighting)?,
                 noise,
                 (weighting.energy(), log_det),
             )?);
@@ -227,14 +227,19 @@ impl<'a> Likelihood<'a> {
     ///
     /// Q ≤ K ≤ Q + tI for t = tr(K − Q), so the exact determinant is at least that under Q, and
     /// the exact misfit at least that under Q + tI.
-    pub fn bounds(&self, factor: &Factor, solved: &Solved) -> Result<Bounds, FactorError> {
+    pub fn bounds(
+        &self,
+        gram: &Gram,
+        factor: &Factor,
+        solved: &Solved,
+    ) -> Result<Bounds, FactorError> {
         let mut upper = -self.constant();
         for (group, term) in self.groups.iter().zip(&solved.terms) {
             let noise =
                 solved.noise + group.rows().map(|row| factor.residual()[row].max(0.0)).sum::<f64>();
             let weighting = self.weighting(group, noise, None).0;
             let moments = match self.observations.known_noise() {
-                Some(_) => factor.moments(&weighting),
+                Some(_) => factor.moments(gram, &weighting)?,
                 None => term.moments.clone(),
             };
             let widened = Term::new(moments, noise, (weighting.energy(), 0.0))?;

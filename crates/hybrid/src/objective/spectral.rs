@@ -6,7 +6,7 @@
 //! Cost: O(nm² + m³) once; then O(m) an evaluation, or O(n) under the tight bound.
 
 use cholqr_lowrank::dense::inner;
-use cholqr_lowrank::{Factor, Weighting};
+use cholqr_lowrank::{Factor, Gram, Weighting};
 use faer::Side;
 
 use super::{Likelihood, Objective};
@@ -28,10 +28,14 @@ pub(crate) struct Spectral {
 
 impl Spectral {
     /// For a plain likelihood, with the factor built at `log_variance`.
-    pub fn new(likelihood: &Likelihood, factor: &Factor, log_variance: f64) -> Option<Self> {
+    pub fn new(
+        likelihood: &Likelihood,
+        (gram, factor): (&Gram, &Factor),
+        log_variance: f64,
+    ) -> Option<Self> {
         let group = likelihood.groups.first()?;
         let weighting = Weighting::new(None, group.values.as_ref());
-        let moments = factor.moments(&weighting);
+        let moments = factor.moments(gram, &weighting).ok()?;
         let eigen = moments.gram.self_adjoint_eigen(Side::Lower).ok()?;
         let turned = inner(eigen.U(), moments.projection.as_ref());
         let mode = |k: usize| (eigen.S()[k].max(0.0), turned.row(k).squared_norm_l2());

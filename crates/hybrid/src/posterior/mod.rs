@@ -133,7 +133,7 @@ impl Posterior {
     ) -> Result<(Self, f64, Bounds), FitError> {
         let (own, observations) = (likelihood.objective.diagonal(), likelihood.observations);
         let plain = likelihood.solve(Diagonal::Noise, gram, factor, noise)?;
-        let bounds = likelihood.bounds(factor, &plain)?;
+        let bounds = likelihood.bounds(gram, factor, &plain)?;
         let mut solutions = vec![(Diagonal::Noise, plain)];
         for diagonal in
             [Diagonal::Residual].into_iter().chain(Some(own).filter(|&own| own == Diagonal::Blocks))
@@ -238,7 +238,7 @@ impl Posterior {
     /// Nyström features of the rows of `gram`: an n × m matrix L with L Lᵀ = Q.
     pub fn features(&self, gram: &Gram) -> Result<Mat<f64>, FitError> {
         require_data(!self.is_exact(), || "the exact GP has no Nyström features".into())?;
-        Ok(self.factor_for(gram)?.to_dense())
+        Ok(self.factor_for(gram)?.to_dense()?)
     }
 
     /// Adds rows, at fixed hyperparameters, inducing set and target means. Cost: O(m²) a row.

@@ -115,7 +115,7 @@ fn augment(
     terms: &Solved,
 ) -> Result<(), FitError> {
     let (count, block) = (test.rows(), cross.columns(&cross.landmarks())?);
-    let features = test_factor.to_dense().transpose().to_owned();
+    let features = test_factor.to_dense()?.transpose().to_owned();
     for ((group, term), weighting) in
         likelihood.groups.iter().zip(&terms.terms).zip(&terms.weightings)
     {
@@ -125,8 +125,10 @@ fn augment(
                 vec![0.0; count],
             )
         };
-        let ((mixed, aligned), lengths) =
-            sum_over(factor.values().tiles(), zero, |((mixed, aligned), lengths), (rows, tile)| {
+        let ((mixed, aligned), lengths) = sum_over(
+            factor.values()?.tiles(),
+            zero,
+            |((mixed, aligned), lengths), (rows, tile)| {
                 let mut columns = Scratch::new(rows.len(), count);
                 block.fill(rows.clone(), columns.as_mut());
                 add_product(columns.as_mut(), -1.0, tile, features.as_ref());
@@ -141,7 +143,8 @@ fn augment(
                     weighting.weighted_targets().get(rows, ..),
                 );
                 (0..count).for_each(|j| lengths[j] += columns.col(j).transpose() * weighted.col(j));
-            });
+            },
+        );
         let aligned = aligned - product(mixed.transpose(), term.weights.as_ref());
         let (mixed, own) = (
             solved(term.lower.as_ref(), mixed.as_ref()),

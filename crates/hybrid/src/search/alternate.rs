@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use cholqr_lowrank::{Factor, FactorError, Gram};
 use cholqr_select::{Criterion, Epoch, Method, Search, Selector};
 
+use super::memory::Storage;
 use super::progress::{Phase, Stop};
 use super::tuning::{Family, Source, SparseTuning};
 use super::{FitConfig, State};
@@ -18,6 +19,10 @@ const MOST_EPOCHS: usize = 500;
 const PROOF_ROWS: usize = 2048;
 /// Under FITC and PITC, the batches of swaps in an epoch; each is checked against the true F.
 const CHECKED_BATCHES: usize = 8;
+/// Tuning costs about this share of an epoch of `swap`. When it gains less than that share of what
+/// the swaps did, it sits out some epochs.
+const TUNING_SHARE: f64 = 0.3;
+const TUNING_REST: usize = 2;
 
 /// A fit in progress on one list of rows.
 pub(super) struct Run<'a, 'f, 'r> {
@@ -26,7 +31,8 @@ pub(super) struct Run<'a, 'f, 'r> {
     config: &'a FitConfig,
     pub state: &'a mut State<'r>,
     selector: Box<dyn Selector>,
-    pinned: Vec<usize>,
+    /// Bytes that the factor leaves.
+    spare: f64,
     /// All at the state's θ.
     gram: Gram<'f>,
     pub factor: Factor,
@@ -40,10 +46,12 @@ impl<'a, 'f, 'r> Run<'a, 'f, 'r> {
         (family, likelihood, config): (&'a Family<'f>, &'a Likelihood<'a>, &'a FitConfig),
         state: &'a mut State<'r>,
         given: &[usize],
-        pinned: Vec<usize>,
+        storage: Storage,
     ) -> Result<Self, FitError> {
         let gram = (family.gram)(&state.logs[1..]);
-        let factor = Factor::build(&gram, &Factor::pivot_order(&gram, &distinct(&gram, given)?)?)?;
+        let mut factor =
+            if storage.factor { Factor::empty(&gram, 0) } else { Factor::unstored(&gram, 0) }?;
+        factor.rebuild(&gram, &Factor::pivot_order(&gram, &distinct(&gram, given)?)?)?;
         let (selector, value) = (config.method.selector(config.options), f64::INFINITY);
         Ok(Self {
             family,
@@ -51,7 +59,7 @@ impl<'a, 'f, 'r> Run<'a, 'f, 'r> {
             config,
             state,
             selector,
-            pinned,
+            spare: storage.spare,
             gram,
             factor,
             value,
@@ -109,7 +117,7 @@ impl<'a, 'f, 'r> Run<'a, 'f, 'r> {
             }
         };
         let mut search = Search::new(&self.gram, criterion, rng).monitored(&mut monitor);
-        search.pinned = &self.pinned;
+        search.pinned = &self.config.keep_rows;
         work(self.selector.as_mut(), &mut search, &mut self.factor)
     }
 
@@ -215,7 +223,8 @@ impl<'a, 'f, 'r> Run<'a, 'f, 'r> {
         }
         let State { logs, minimizer, reporter, .. } = &mut *self.state;
         let order = Factor::pivot_order(&self.gram, self.factor.inducing())?;
-        let source = Source::new(self.family, self.likelihood.objective, order.clone(), logs)?;
+        let source =
+            Source::new(self.family, (self.likelihood.objective, self.spare), order.clone(), logs)?;
         let mut tuning = SparseTuning {
             source,
             likelihood: self.likelihood,
@@ -245,7 +254,7 @@ impl<'a, 'f, 'r> Run<'a, 'f, 'r> {
             least_gain: 1e-9 * self.likelihood.count() as f64,
             patience: 2,
         };
-        let spectral = Spectral::new(self.likelihood, &self.factor, logs[1]);
+        let spectral = Spectral::new(self.likelihood, (&self.gram, &self.factor), logs[1]);
         let Some(best) = spectral.and_then(|mut f| minimizer.minimize(&mut f, logs, budget)) else {
             return Ok(false);
         };
@@ -278,7 +287,7 @@ impl<'a, 'f, 'r> Run<'a, 'f, 'r> {
                 patience: 1,
             },
             Optimizer::Lbfgs => Budget {
-                evaluations: if first { 20 } else { 8 },
+                evaluations: if first { 10 } else { 8 },
                 least_gain: 0.5 * least_gain,
                 patience: 1 + usize::from(first),
             },
@@ -287,8 +296,9 @@ impl<'a, 'f, 'r> Run<'a, 'f, 'r> {
 
     /// Alternates until an epoch stops paying. `warm` says that θ is already near its best.
     pub fn alternate(&mut self, rank: usize, warm: bool) -> Result<Stop, FitError> {
-        // The published method visits 60 points an epoch, so it is judged over a whole sweep.
-        let window = if self.config.method.is_cholqr() { rank.div_ceil(60) } else { 1 };
+        // The published method visits 60 points an epoch, so it is judged over a whole sweep. Other
+        // searches are judged over two epochs, so that one unlucky draw does not end them.
+        let window = if self.config.method.is_cholqr() { rank.div_ceil(60) } else { 2 };
         let proof = self.config.method == Method::Swap
             && self.likelihood.objective.diagonal() == Diagonal::Noise
             && !self.tunes()
@@ -301,26 +311,36 @@ impl<'a, 'f, 'r> Run<'a, 'f, 'r> {
             self.tune(self.tuning_budget(!warm, self.least_gain(rank)))?;
             values[0] = self.value;
         }
+        let mut rest = 0;
         for _ in 0..self.config.epochs.unwrap_or(MOST_EPOCHS) {
             if let Some(stop) = self.state.reporter.stop {
                 return Ok(stop);
             }
             self.top_up(rank)?;
-            let epoch = self.select()?;
-            if self.tunes() {
-                self.tune(self.tuning_budget(false, self.least_gain(rank)))?;
+            let (before, least_gain, epoch) = (self.value, self.least_gain(rank), self.select()?);
+            let selected = self.value;
+            // The mean gain of the last epochs; on a warm start, one is enough to go by.
+            let span = if warm && values.len() == 1 { 1 } else { window };
+            let gain = |value: f64| {
+                values
+                    .len()
+                    .checked_sub(span)
+                    .map_or(f64::INFINITY, |at| (values[at] - value) / span as f64)
+            };
+            if self.tunes() && (rest == 0 || gain(selected) <= least_gain) {
+                self.tune(self.tuning_budget(false, least_gain))?;
+                let idle = selected - self.value < TUNING_SHARE * (before - selected);
+                rest = if idle && self.config.method == Method::Swap { TUNING_REST } else { 0 };
+            } else {
+                rest = rest.max(1) - 1;
             }
             self.state.reporter.epoch += 1;
-            values.push(self.value);
-            let gain = values
-                .len()
-                .checked_sub(window + 1)
-                .map_or(f64::INFINITY, |at| values[at] - self.value);
             let finished = if proof {
                 epoch.exhausted && epoch.swaps == 0
             } else {
-                gain <= self.least_gain(rank)
+                gain(self.value) <= least_gain
             };
+            values.push(self.value);
             if finished {
                 return Ok(self.state.reporter.stop.unwrap_or(Stop::Converged));
             }

@@ -37,6 +37,7 @@ pub struct FitConfig {
     pub(crate) tolerance: Option<f64>,
     pub(crate) epochs: Option<usize>,
     pub(crate) time_limit: Option<Duration>,
+    pub(crate) max_memory: Option<u64>,
     pub(crate) seed: u64,
     pub(crate) threads: Option<usize>,
 }
@@ -85,6 +86,11 @@ impl FitConfig {
     /// The number of threads, if one is set.
     pub fn threads(&self) -> Option<usize> {
         self.threads
+    }
+
+    /// The limit on memory, if one is set.
+    pub fn max_memory(&self) -> Option<u64> {
+        self.max_memory
     }
 
     /// The starting set.
@@ -185,6 +191,13 @@ impl FitConfigBuilder {
     /// Returns the best model so far after this long. Default: no limit.
     pub fn time_limit(self, limit: Duration) -> Self {
         Self(FitConfig { time_limit: Some(limit), ..self.0 })
+    }
+
+    /// The bytes that a fit may use. Above it, tiles of the factor are recomputed instead of stored,
+    /// and the fit is refused only if even that cannot fit. Default: what the machine or its
+    /// control group allows, where `cholqr` can tell.
+    pub fn max_memory(self, bytes: u64) -> Self {
+        Self(FitConfig { max_memory: Some(bytes), ..self.0 })
     }
 
     /// One seed gives one result, on any number of threads. Default: 0.

@@ -3,6 +3,7 @@
 mod alternate;
 mod config;
 mod free;
+mod memory;
 mod plan;
 mod progress;
 mod tuning;
@@ -53,6 +54,8 @@ pub struct Fit<K> {
     pub swap_optimal: bool,
     /// Why the set has its size, where that was not simply asked for.
     pub size_reason: Option<String>,
+    /// Whether the factor was recomputed tile by tile, for want of memory.
+    pub recomputed: bool,
     /// Epochs run.
     pub epochs: usize,
     /// Candidates whose swap gain was computed exactly.
@@ -73,6 +76,7 @@ struct State<'r> {
     reporter: Reporter<'r>,
     stop: Stop,
     swap_optimal: bool,
+    recomputed: bool,
     size_reason: Option<String>,
     candidates: usize,
     swaps: usize,
@@ -179,6 +183,7 @@ impl<'a, K: Kernel> Problem<'a, K> {
             reporter: Reporter::new(observer, self.counter, config.time_limit),
             stop: Stop::Converged,
             swap_optimal: false,
+            recomputed: false,
             size_reason: None,
             candidates: 0,
             swaps: 0,
@@ -222,6 +227,7 @@ impl<'a, K: Kernel> Problem<'a, K> {
             unexplained,
             stop: state.reporter.stop.unwrap_or(state.stop),
             swap_optimal: state.swap_optimal,
+            recomputed: state.recomputed,
             epochs: state.reporter.epoch,
             candidates: state.candidates,
             swaps: state.swaps,

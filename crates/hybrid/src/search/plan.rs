@@ -11,18 +11,14 @@ use rand::seq::SliceRandom;
 use super::alternate::Run;
 use super::tuning::{ExactTuning, Family, Source};
 use super::{Problem, Size, State, Stop};
-use crate::error::require_data;
 use crate::objective::Likelihood;
 use crate::optimize::Budget;
 use crate::{FitError, Objective};
 
 /// Up to this many rows an automatic size is the exact Gaussian process.
 const EXACT_ROWS: usize = 4096;
-/// Above this many rows the exact Gaussian process is refused: its four matrices pass 20 GB.
-const MOST_EXACT_ROWS: usize = 25_000;
-/// An automatic size keeps nm² within this and nm within the memory, but is at least `AUTO_LEAST`.
+/// An automatic size keeps nm² within this but is at least `AUTO_LEAST`.
 const AUTO_WORK: f64 = 3e9;
-const AUTO_BYTES: usize = 4 << 30;
 const AUTO_LEAST: usize = 256;
 const AUTO_START: usize = 96;
 /// A doubling pays if it lowers F by this much per target value.
@@ -50,9 +46,10 @@ fn sample_sizes(rows: usize, least: usize, growth: usize) -> Vec<usize> {
 impl<K: Kernel> Problem<'_, K> {
     /// The factor of the chosen set, or `None` for the exact Gaussian process.
     pub(super) fn search(&self, state: &mut State) -> Result<Option<Factor>, FitError> {
-        let n = self.items.len();
+        let (n, groups) = (self.items.len(), self.observations.groups().len());
+        let cheap = n <= EXACT_ROWS && self.config.exact_storage(n, groups).is_ok();
         match self.config.size {
-            Size::Auto if n <= EXACT_ROWS && self.config.given_rows().is_empty() => {
+            Size::Auto if cheap && self.config.given_rows().is_empty() => {
                 state.size_reason =
                     Some(format!("the exact GP, which is cheap up to {EXACT_ROWS} rows"));
                 self.search_exact(state).map(|()| None)
@@ -93,11 +90,7 @@ impl<K: Kernel> Problem<'_, K> {
 
     fn search_exact(&self, state: &mut State) -> Result<(), FitError> {
         let n = self.items.len();
-        require_data(n <= MOST_EXACT_ROWS, || {
-            format!(
-                "the exact GP takes at most {MOST_EXACT_ROWS} rows, not {n}\nhelp: give the size of an inducing set"
-            )
-        })?;
+        let spare = self.config.exact_storage(n, self.observations.groups().len())?;
         if self.config.fixed {
             return Ok(());
         }
@@ -109,8 +102,12 @@ impl<K: Kernel> Problem<'_, K> {
                     return Ok(());
                 }
                 let (rows, reporter) = (likelihood.observations.rows(), &mut state.reporter);
-                let source =
-                    Source::new(family, Objective::Projected, (0..rows).collect(), &state.logs)?;
+                let source = Source::new(
+                    family,
+                    (Objective::Projected, spare),
+                    (0..rows).collect(),
+                    &state.logs,
+                )?;
                 let by_cost = (2e-14 * (rows as f64).powi(3)).clamp(1e-8, 1e-3);
                 let least_gain =
                     self.config.tolerance.unwrap_or(by_cost) * likelihood.count() as f64;
@@ -127,8 +124,7 @@ impl<K: Kernel> Problem<'_, K> {
 
     pub(super) fn search_sparse(&self, state: &mut State) -> Result<Factor, FitError> {
         let (n, config, mut set) = (self.items.len(), self.config, self.config.given_rows());
-        let affordable =
-            ((AUTO_WORK / n as f64).sqrt() as usize).max(AUTO_LEAST).min(AUTO_BYTES / (8 * n));
+        let affordable = ((AUTO_WORK / n as f64).sqrt() as usize).max(AUTO_LEAST);
         let (mut rank, largest) = match config.size {
             Size::Points(m) => (m.min(n), m.min(n)),
             _ => {
@@ -137,6 +133,9 @@ impl<K: Kernel> Problem<'_, K> {
                 (largest.div_ceil(1 << halvings), largest)
             }
         };
+        // The whole is judged first, so that a refusal does not come after the samples' work.
+        let storage = config.sparse_storage(&self.likelihood(self.observations)?, largest)?;
+        state.recomputed = !storage.factor;
         let sampled =
             config.method == Method::Swap && config.objective != Objective::Pitc && set.is_empty();
         let sizes = if sampled {
@@ -149,8 +148,12 @@ impl<K: Kernel> Problem<'_, K> {
             if sample.is_none() && !first {
                 set = set.iter().map(|&row| earlier_sample[row]).collect();
             }
-            let mut run =
-                Run::new((family, likelihood, config), state, &set, config.keep_rows.clone())?;
+            let mut run = Run::new(
+                (family, likelihood, config),
+                state,
+                &set,
+                config.sparse_storage(likelihood, largest)?,
+            )?;
             run.grow(rank)?;
             run.state.stop = run.alternate(rank, !first)?;
             if first && !matches!(config.size, Size::Points(_)) {
@@ -185,7 +188,7 @@ fn grow_while_it_pays(
         } else if run.factor.rank() < rank {
             break "the other rows add no rank".to_owned();
         } else if rank == largest {
-            break "the budget of work and memory allows no more".to_owned();
+            break format!("the budget of work, nm² ≤ {AUTO_WORK:e}, allows no more");
         }
         let before = run.value;
         rank = largest.min(2 * rank);

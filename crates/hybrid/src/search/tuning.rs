@@ -7,8 +7,8 @@ use crate::Objective;
 use crate::objective::{Direct, ExactSolution, InducingColumns, Likelihood, Solved, Stored};
 use crate::optimize::Smooth;
 
-/// Stored terms may take this many bytes.
-const MOST_STORED: usize = 1 << 30;
+/// Stored terms take at most this many bytes, however many are to spare.
+const MOST_STORED: f64 = 2e9;
 
 type GramAt<'a> = dyn Fn(&[f64]) -> Gram<'a> + Sync + 'a;
 
@@ -29,13 +29,13 @@ pub(super) struct Source<'a, 'f> {
 impl<'a, 'f> Source<'a, 'f> {
     pub fn new(
         family: &'a Family<'f>,
-        objective: Objective,
+        (objective, spare): (Objective, f64),
         inducing: Vec<usize>,
         logs: &[f64],
     ) -> Result<Self, FactorError> {
         let (gram, terms) = ((family.gram)(&logs[1..]), logs.len() - 1);
-        let fits =
-            gram.rows().saturating_mul(inducing.len() * terms * size_of::<f64>()) <= MOST_STORED;
+        let fits = gram.rows() as f64 * (inducing.len() * terms * size_of::<f64>()) as f64
+            <= spare.min(MOST_STORED);
         let store = family.is_weighted_sum && fits && objective != Objective::Pitc;
         let stored = store.then(|| Stored::new(terms, &family.gram, &inducing)).transpose()?;
         Ok(Self { family, inducing, stored, gram })

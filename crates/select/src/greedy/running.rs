@@ -1,6 +1,7 @@
 //! The posterior of a growing set, as the greedy rules need it. Cost: O(nm) a point.
 
 use cholqr_lowrank::dense::{as_column, dot, inner, solved, solved_transposed};
+use cholqr_lowrank::tiles::Tall;
 use cholqr_lowrank::{Factor, FactorError, Moments};
 use faer::Mat;
 
@@ -14,7 +15,7 @@ pub(super) struct Running {
 
 impl Running {
     pub fn new(search: &Search, factor: &Factor) -> Result<Self, FactorError> {
-        let moments = search.criterion.moments(factor);
+        let moments = search.criterion.moments(search.gram, factor)?;
         Ok(Self { lowers: search.criterion.factor_terms(&moments)?, moments })
     }
 
@@ -27,7 +28,7 @@ impl Running {
         let (last, noise) = (factor.rank(), search.criterion.noise());
         factor.push(search.gram, row)?;
         for (weighting, moments) in search.criterion.weightings().iter().zip(&mut self.moments) {
-            factor.grow_moments(weighting, moments);
+            factor.grow_moments(weighting, moments)?;
         }
         for (lower, moments) in self.lowers.iter_mut().zip(&self.moments) {
             let border = solved(lower.as_ref(), moments.gram.get(..last, last..));
@@ -82,13 +83,13 @@ impl Running {
 
     /// For each term, the columns from `first` on of L A^(−½), which make up the posterior:
     /// each adds its square to every row's lᵢᵀA⁻¹lᵢ, and a multiple of itself to the mean.
-    pub fn absorb(&self, factor: &Factor, first: usize, fits: &mut [Fit]) {
+    pub fn absorb(&self, factor: &Tall, first: usize, fits: &mut [Fit]) {
         for ((lower, moments), fit) in self.lowers.iter().zip(&self.moments).zip(fits) {
-            for k in first..factor.rank() {
-                let axis = Mat::from_fn(factor.rank(), 1, |i, _| f64::from(i == k));
+            for k in first..factor.width() {
+                let axis = Mat::from_fn(factor.width(), 1, |i, _| f64::from(i == k));
                 let mix = solved_transposed(lower.as_ref(), axis.as_ref());
                 let mut negated = vec![0.0; fit.leverage.len()];
-                factor.values().subtract_from(&mut negated, mix.col_as_slice(0));
+                factor.subtract_from(&mut negated, mix.col_as_slice(0));
                 fit.leverage.iter_mut().zip(&negated).for_each(|(sum, q)| *sum += q * q);
                 fit.mean -= as_column(&negated) * inner(mix.as_ref(), moments.projection.as_ref());
             }
@@ -114,7 +115,7 @@ impl Fitted {
         let prior = |targets| Fit { mean: Mat::zeros(n, targets), leverage: vec![0.0; n] };
         let mut fits: Vec<_> =
             search.criterion.terms().iter().map(|term| prior(term.target_count())).collect();
-        running.absorb(factor, 0, &mut fits);
+        running.absorb(factor.values()?, 0, &mut fits);
         Ok(Self { running, fits })
     }
 
@@ -125,7 +126,7 @@ impl Fitted {
         row: usize,
     ) -> Result<(), FactorError> {
         self.running.push(search, factor, row)?;
-        self.running.absorb(factor, factor.rank() - 1, &mut self.fits);
+        self.running.absorb(factor.values()?, factor.rank() - 1, &mut self.fits);
         Ok(())
     }
 }

@@ -42,10 +42,10 @@ impl InformationPivots {
         rows: &[usize],
     ) -> Result<Self, FactorError> {
         let (z, (block, scales)) = (rows.len(), (gram.columns(rows)?, gram.diagonal()));
-        let coordinates = factor.schur(&block)?.0;
+        let coordinates = factor.schur(gram, &block)?.0;
         let mut columns = Tall::new(gram.rows(), z + 1, z + 1);
         let zero = || vec![Mat::<f64>::zeros(factor.rank(), z + 1); qr.terms.len()];
-        let tiles = columns.tiles_mut().zip(factor.values().tiles());
+        let tiles = columns.tiles_mut().zip(factor.values()?.tiles());
         let inside = sum_over(tiles, zero, |sums, ((rows, tile), (_, explained))| {
             let mut tile = tile.subcols_mut(1, z);
             block.fill(rows.clone(), tile.as_mut());

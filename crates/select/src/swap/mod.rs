@@ -2,32 +2,28 @@
 //!
 //! A round draws a pool of B candidates, makes one pass over the rows for their inner products,
 //! takes gaining swaps among all m × B pairs on small tables, and applies them to L as one
-//! low-rank update. Pools follow a shuffled cycle through the rows, so a whole cycle without a
-//! swap proves that no single swap gains.
+//! low-rank update. The tables then rank further rows for the next pool.
 //!
 //! Cost of a round with k swaps: 2nmB + nB² + 4nmk operations in matrix products.
 
 mod pairs;
+mod proposals;
+mod screen;
 mod tableau;
 
 use cholqr_lowrank::{Exchange, Factor, FactorError, Moments};
 use faer::Mat;
 pub use pairs::PairTable;
-use rand::seq::SliceRandom;
+use proposals::Proposals;
 
 use crate::{Epoch, Search, Selector};
 
 /// Candidates in an epoch, per inducing point, and at the least.
-const CANDIDATES_PER_POINT: usize = 8;
+const CANDIDATES_PER_POINT: usize = 4;
 const FEWEST_CANDIDATES: usize = 512;
 
-#[derive(Default)]
 pub(crate) struct Swap {
-    pool_size: Option<usize>,
-    cycle: Vec<usize>,
-    cursor: usize,
-    /// Rows of the cycle passed since the set or the criterion last changed.
-    idle: usize,
+    proposals: Proposals,
     state: Option<State>,
 }
 
@@ -51,37 +47,17 @@ impl State {
 
 impl Swap {
     pub fn new(pool_size: Option<usize>) -> Self {
-        Self { pool_size, ..Self::default() }
-    }
-
-    /// The next rows of the cycle that are outside the span of the set.
-    fn draw(&mut self, search: &mut Search, factor: &Factor) -> Vec<usize> {
-        let n = search.gram.rows();
-        if self.cycle.len() != n {
-            (self.cycle, self.cursor) = ((0..n).collect(), 0);
-            self.cycle.shuffle(search.rng);
-        }
-        let size =
-            self.pool_size.unwrap_or((factor.rank() / 2).next_multiple_of(24).clamp(48, 240));
-        let mut pool = Vec::with_capacity(size.min(n));
-        while pool.len() < size && self.idle < n {
-            let row = self.cycle[self.cursor];
-            (self.cursor, self.idle) = ((self.cursor + 1) % n, self.idle + 1);
-            if factor.is_independent(search.gram, row) {
-                pool.push(row);
-            }
-        }
-        pool
+        Self { proposals: Proposals::new(pool_size), state: None }
     }
 }
 
-/// Tries one pool, and returns the number of points replaced.
+/// Tries one pool. Returns the number of points replaced, and the tables.
 fn round(
     search: &Search,
     factor: &mut Factor,
     state: &mut State,
     candidates: &[usize],
-) -> Result<usize, FactorError> {
+) -> Result<(usize, PairTable), FactorError> {
     let (gram, criterion) = (search.gram, search.criterion);
     let pool =
         factor.pool(gram, candidates, &criterion.paired(&state.moments), criterion.slack())?;
@@ -101,28 +77,28 @@ fn round(
         {
             exchange.apply(factor, gram)?;
             *state = next;
-            return Ok(swaps.len());
+            return Ok((swaps.len(), table));
         }
         kept /= 2;
     }
-    Ok(0)
+    Ok((0, table))
 }
 
 impl Selector for Swap {
     fn improve(&mut self, search: &mut Search, factor: &mut Factor) -> Result<Epoch, FactorError> {
-        let (n, mut epoch) = (search.gram.rows(), Epoch::default());
+        let mut epoch = Epoch::default();
         let mut state = match self.state.take() {
             Some(state) if !factor.refactor_on_drift(search.gram)? => state,
-            _ => State::new(search, search.criterion.moments(factor))?,
+            _ => State::new(search, search.criterion.moments(search.gram, factor)?)?,
         };
         let budget = (CANDIDATES_PER_POINT * factor.rank()).max(FEWEST_CANDIDATES);
-        while epoch.candidates < budget && self.idle < n {
-            let candidates = self.draw(search, factor);
+        while epoch.candidates < budget {
+            let candidates = self.proposals.draw(search, factor);
             if candidates.is_empty() {
                 break;
             }
-            let swaps = round(search, factor, &mut state, &candidates)?;
-            self.idle = if swaps > 0 { 0 } else { self.idle };
+            let (swaps, table) = round(search, factor, &mut state, &candidates)?;
+            self.proposals.learn(search, factor, &table, swaps > 0)?;
             epoch.candidates += candidates.len();
             epoch.swaps += swaps;
             if search.interrupted(factor, Some(state.value)) {
@@ -130,12 +106,14 @@ impl Selector for Swap {
             }
         }
         epoch.value = Some(state.value);
-        (epoch.swap_optimal, epoch.exhausted) = (self.idle >= n, self.idle >= n);
+        epoch.swap_optimal = self.proposals.all_tried();
+        epoch.exhausted = epoch.swap_optimal;
         self.state = Some(state);
         Ok(epoch)
     }
 
     fn reset(&mut self) {
-        (self.state, self.idle) = (None, 0);
+        self.state = None;
+        self.proposals.start_over();
     }
 }

@@ -25,23 +25,24 @@ use crate::Search;
 ///
 /// Slots 0 to m are the set's positions at the start, and the pool's candidates follow.
 pub struct PairTable {
-    kernel: Tableau,
-    terms: Vec<Term>,
+    pub(super) kernel: Tableau,
+    pub(super) terms: Vec<Term>,
     /// Ṁ, and the multiple of it that is the penalty.
-    trace: Option<(Tableau, f64)>,
-    noise: f64,
+    pub(super) trace: Option<(Tableau, f64)>,
+    pub(super) noise: f64,
     rank: usize,
-    inside: Vec<bool>,
-    pinned: Vec<bool>,
+    pub(super) inside: Vec<bool>,
+    pub(super) rows: Vec<usize>,
+    pub(super) pinned: Vec<bool>,
     /// The residual variance that each slot needs in order to enter.
     least_pivot: Vec<f64>,
     history: Vec<(usize, usize)>,
 }
 
 /// N and u.
-struct Term {
-    table: Tableau,
-    targets: Mat<f64>,
+pub(super) struct Term {
+    pub(super) table: Tableau,
+    pub(super) targets: Mat<f64>,
 }
 
 fn lower_inner(a: MatRef<f64>, b: MatRef<f64>) -> Mat<f64> {
@@ -140,6 +141,7 @@ impl PairTable {
             noise,
             rank,
             inside: (0..rank + pool.candidates.len()).map(|slot| slot < rank).collect(),
+            rows: rows().copied().collect(),
             pinned: rows().map(|row| search.pinned.contains(row)).collect(),
             least_pivot: rows().map(least_pivot).collect(),
             history: Vec::new(),

@@ -6,7 +6,7 @@
 //! factors and applied only to the columns asked for: O((m + B) k) a column after k of them.
 
 use cholqr_lowrank::dense::{
-    Scratch, add_product, as_column, as_column_mut, column, column_mut, mirror_lower,
+    Scratch, add_product, as_column, as_column_mut, column, column_mut, mirror_lower, pick_columns,
 };
 use faer::{Mat, MatRef};
 
@@ -49,6 +49,19 @@ impl Tableau {
             self.left.subcols(0, self.changes),
             as_column(&weights),
         );
+        out
+    }
+
+    pub fn columns(&self, slots: &[usize]) -> Mat<f64> {
+        let mut out = pick_columns(self.base.as_ref(), slots);
+        for (j, &slot) in slots.iter().enumerate() {
+            out.col_as_slice_mut(j)
+                .iter_mut()
+                .zip(&self.live)
+                .for_each(|(entry, live)| *entry *= live * self.live[slot]);
+        }
+        let weights = pick_columns(self.right.subcols(0, self.changes).transpose(), slots);
+        add_product(out.as_mut(), 1.0, self.left.subcols(0, self.changes), weights.as_ref());
         out
     }
 
