@@ -30,6 +30,8 @@ pub use observations::Observations;
 pub use optimize::Optimizer;
 pub use posterior::{Joint, Marginals, Posterior, PosteriorState, Predictor, Solver, Training};
 pub use scores::Scores;
+#[doc(hidden)]
+pub use search::{Checkpoint, Keeper, shards};
 pub use search::{
     Coordinates, Fit, FitConfig, FitConfigBuilder, Observer, Phase, Progress, Size, Stop, fit,
     fit_free_inputs, with_threads,

@@ -62,6 +62,14 @@ impl Unit {
         let variance = known().map(|value| (value - mean).powi(2)).sum::<f64>() / count;
         Some(Self { mean, scale: 1.0, variance })
     }
+
+    /// Several targets are brought to unit variance.
+    pub fn scaled(mut units: Vec<Self>) -> Vec<Self> {
+        if units.len() > 1 && units.iter().any(|unit| unit.variance > 0.0) {
+            units.iter_mut().for_each(|unit| unit.scale = unit.variance.sqrt());
+        }
+        units
+    }
 }
 
 impl Observations {
@@ -77,12 +85,8 @@ impl Observations {
     /// Targets of equal length, in which NaN is a blank.
     pub fn several(targets: Vec<Vec<f64>>) -> Result<Self, FitError> {
         let blank = Unit { mean: f64::NAN, scale: 0.0, variance: 0.0 };
-        let mut units: Vec<Unit> =
-            targets.iter().map(|values| Unit::of(values).unwrap_or(blank)).collect();
-        if units.len() > 1 && units.iter().any(|unit| unit.variance > 0.0) {
-            units.iter_mut().for_each(|unit| unit.scale = unit.variance.sqrt());
-        }
-        Self::in_units(targets, units)
+        let units = targets.iter().map(|values| Unit::of(values).unwrap_or(blank)).collect();
+        Self::in_units(targets, Unit::scaled(units))
     }
 
     /// No target: selection then lowers the trace of K − Q.

@@ -17,12 +17,23 @@ pub enum FactorError {
     },
     /// The kernel is not a covariance function.
     #[error(
-        "the kernel is not positive semidefinite: the inducing rows leave row {row} a negative variance\n\
+        "the kernel is not positive semidefinite: other rows leave row {row} a negative variance\n\
          help: a matrix made elsewhere must be kept in double precision, or have its diagonal raised"
     )]
     Indefinite {
         /// The point at which it shows.
         row: usize,
+    },
+    /// k(a, b) is not k(b, a).
+    #[error(
+        "the kernel is not symmetric: between rows {row} and {column} it depends on their order\n\
+         help: use the mean of the two orders"
+    )]
+    Asymmetric {
+        /// One of the points.
+        row: usize,
+        /// The other.
+        column: usize,
     },
     /// The point adds no rank.
     #[error("row {row} is already explained by the inducing set")]
@@ -50,4 +61,7 @@ pub enum FactorError {
          help: raise the noise variance"
     )]
     NoiseTooSmall,
+    /// Rows that another process holds cannot be summed.
+    #[error("a shard failed: {0}")]
+    Shard(String),
 }

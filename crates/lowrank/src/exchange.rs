@@ -75,15 +75,42 @@ impl Exchange {
         before.iter().zip(&pool.moments).map(update).collect()
     }
 
-    /// Makes the exchange in the factor that it was planned for.
-    pub fn apply(self, factor: &mut Factor, gram: &Gram) -> Result<(), FactorError> {
-        let (u, w) = (self.axes.as_ref(), self.whitener.as_ref());
-        let block = gram.columns(&self.rows)?;
-        // Δ = K[:, J] R⁻ᵀ + L (Z − a R⁻ᵀ).
+    /// The entering rows, and the matrices U, R⁻¹ and Z − a R⁻ᵀ that [`Factor::shift`] takes.
+    #[doc(hidden)]
+    pub fn shift(&self) -> (&[usize], [Mat<f64>; 3]) {
         let mut mix = self.turn.clone();
-        accumulate(mix.as_mut(), -1.0, self.coordinates.as_ref(), w.transpose());
-        let tiles =
-            factor.values.iter_mut().flat_map(Tall::tiles_mut).zip(split(&mut factor.residual));
+        accumulate(mix.as_mut(), -1.0, self.coordinates.as_ref(), self.whitener.transpose());
+        (&self.rows, [self.axes.clone(), self.whitener.clone(), mix])
+    }
+
+    /// Makes the exchange in the factor that it was planned for.
+    pub fn apply(&self, factor: &mut Factor, gram: &Gram) -> Result<(), FactorError> {
+        let (entering, matrices) = self.shift();
+        factor.shift(gram, entering, &matrices)?;
+        let [u, w, mix] = matrices.each_ref().map(Mat::as_ref);
+        // L′ = K[:, I] (D + U mixᵀ D)ᵀ + K[:, J] (U R⁻¹)ᵀ, and the leaving columns of D cancel.
+        let moved = inner(mix, factor.dual.as_ref());
+        add_scaled(factor.dual.as_mut(), 1.0, product(u, moved.as_ref()).as_ref());
+        let entering = product(u, w);
+        for (k, (&position, &row)) in self.positions.iter().zip(&self.rows).enumerate() {
+            factor.dual.col_mut(position).copy_from(entering.col(k));
+            factor.inducing[position] = row;
+        }
+        factor.settle(gram, 0)
+    }
+}
+
+impl Factor {
+    /// The part of an exchange that touches the rows: Δ = K[:, J] R⁻ᵀ + L (Z − a R⁻ᵀ).
+    #[doc(hidden)]
+    pub fn shift(
+        &mut self,
+        gram: &Gram,
+        entering: &[usize],
+        [u, w, mix]: &[Mat<f64>; 3],
+    ) -> Result<(), FactorError> {
+        let block = gram.columns(entering)?;
+        let tiles = self.values.iter_mut().flat_map(Tall::tiles_mut).zip(split(&mut self.residual));
         for_each(tiles, |((rows, mut tile), left)| {
             let [mut columns, mut change] = [(); 2].map(|()| Scratch::new(rows.len(), u.ncols()));
             block.fill(rows.clone(), columns.as_mut());
@@ -93,14 +120,6 @@ impl Exchange {
             left.copy_from_slice(&gram.diagonal()[rows]);
             add_row_dots(left, -1.0, tile.as_ref(), tile.as_ref());
         });
-        // L′ = K[:, I] (D + U mixᵀ D)ᵀ + K[:, J] (U R⁻¹)ᵀ, and the leaving columns of D cancel.
-        let moved = inner(mix.as_ref(), factor.dual.as_ref());
-        add_scaled(factor.dual.as_mut(), 1.0, product(u, moved.as_ref()).as_ref());
-        let entering = product(u, w);
-        for (k, (&position, &row)) in self.positions.iter().zip(&self.rows).enumerate() {
-            factor.dual.col_mut(position).copy_from(entering.col(k));
-            factor.inducing[position] = row;
-        }
-        factor.settle(gram, 0)
+        Ok(())
     }
 }

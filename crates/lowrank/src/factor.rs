@@ -13,13 +13,13 @@ use faer::{Mat, MatMut};
 
 use crate::dense::{
     Scratch, add_product, add_row_dots, as_column_mut, cholesky, inner, inverse_lower, product,
-    scale_entries, set_upper_product, symmetric_inner,
+    scale_entries, set_product, set_upper_product, symmetric_inner,
 };
 use crate::tiles::{Tall, for_each, split, tile_ranges};
 use crate::{Block, Elimination, FactorError, Gram, INDEPENDENCE, JITTER, Rotation};
 
 /// A residual variance below minus this fraction of k(x, x) is no rounding error.
-const NEGATIVE: f64 = 1e-3;
+pub(crate) const NEGATIVE: f64 = 1e-3;
 /// Rebuild when [`Factor::drift`] passes this.
 const MOST_DRIFT: f64 = 1e-8;
 
@@ -154,12 +154,15 @@ impl Factor {
         self.whiten(inducing, inverse_lower(lower.as_ref()), diagonal, fill)
     }
 
-    /// The factor of new rows in the basis of an earlier rebuild, whose lower triangular D is given.
-    pub fn with_dual(gram: &Gram, inducing: &[usize], dual: Mat<f64>) -> Result<Self, FactorError> {
-        let (mut factor, block) = (Self::empty(gram, inducing.len())?, gram.columns(inducing)?);
-        factor
-            .whiten(inducing, dual, gram.diagonal(), &|rows, out| block.fill(rows, out))
-            .map(|()| factor)
+    /// Like [`Factor::rebuild`], in the basis of another factor of the same set, whose D is given.
+    pub fn rebuild_in(
+        &mut self,
+        gram: &Gram,
+        inducing: &[usize],
+        dual: Mat<f64>,
+    ) -> Result<(), FactorError> {
+        let block = gram.columns(inducing)?;
+        self.whiten(inducing, dual, gram.diagonal(), &|rows, out| block.fill(rows, out))
     }
 
     /// Follows a change of the kernel by the factor `ratio`. Cost: O(nm).
@@ -183,6 +186,8 @@ impl Factor {
         self.reserve(inducing.len());
         self.residual.copy_from_slice(diagonal);
         let (m, whitener) = (inducing.len(), self.dual.transpose().to_owned());
+        let triangular = (0..m).all(|j| self.dual.col_as_slice(j)[..j].iter().all(|&x| x == 0.0));
+        let multiply = if triangular { set_upper_product } else { set_product };
         self.values.iter_mut().for_each(|values| values.set_width(m));
         let stored = self.values.iter_mut().flat_map(Tall::tiles_mut).map(|(_, tile)| Some(tile));
         let tiles = tile_ranges(diagonal.len()).zip(stored.chain(std::iter::repeat_with(|| None)));
@@ -190,7 +195,7 @@ impl Factor {
             let [mut columns, mut spare] = [(); 2].map(|()| Scratch::new(rows.len(), m));
             let mut tile = stored.map_or(spare.as_mut(), |tile| tile);
             fill(rows, columns.as_mut());
-            set_upper_product(tile.as_mut(), columns.as_ref(), whitener.as_ref());
+            multiply(tile.as_mut(), columns.as_ref(), whitener.as_ref());
             add_row_dots(left, -1.0, tile.as_ref(), tile.as_ref());
         });
         self.check_against(diagonal, |_| None)

@@ -37,6 +37,7 @@ mod gram;
 mod moments;
 mod pivoting;
 mod pool;
+mod probe;
 mod qr;
 mod rotation;
 mod rows;

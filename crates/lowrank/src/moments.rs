@@ -81,6 +81,11 @@ pub struct Moments {
 }
 
 impl Moments {
+    /// From G and b.
+    pub fn new(gram: Mat<f64>, projection: Mat<f64>) -> Self {
+        Self { gram, projection }
+    }
+
     /// The moments of no rows.
     pub fn zero(rank: usize, targets: usize) -> Self {
         Self { gram: Mat::zeros(rank, rank), projection: Mat::zeros(rank, targets) }

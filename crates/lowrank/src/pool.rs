@@ -14,7 +14,7 @@ use crate::dense::{
     Scratch, accumulate, add_lower_inner, add_product, column, dot, mirror_lower, trace,
 };
 use crate::tiles::Total;
-use crate::{Factor, FactorError, Gram, Moments, Weighting};
+use crate::{Block, Factor, FactorError, Gram, Moments, Weighting};
 
 /// Candidates with their inner products, under each [`Weighting`].
 #[derive(Debug, Clone)]
@@ -42,6 +42,9 @@ pub struct PoolMoments {
     pub projection: Mat<f64>,
 }
 
+/// Takes L[P, :]ᵀ, unless the subtraction is deferred, and returns [`Factor::pool_sums`] of all rows.
+type Pass<'a> = dyn FnMut(Option<&Mat<f64>>) -> Result<Vec<PoolMoments>, FactorError> + 'a;
+
 impl Total for PoolMoments {
     fn absorb(&mut self, other: Self) {
         self.cross.absorb(other.cross);
@@ -61,7 +64,7 @@ impl Factor {
         sums: &[(&Weighting, &Moments)],
         slack: f64,
     ) -> Result<Pool, FactorError> {
-        self.pass(gram, candidates, sums, slack, true)
+        self.assemble(gram, candidates, (sums, slack), true, None)
     }
 
     /// Like [`Factor::pool`] without the products between candidates: enough to add any one.
@@ -72,42 +75,46 @@ impl Factor {
         sums: &[(&Weighting, &Moments)],
         slack: f64,
     ) -> Result<Pool, FactorError> {
-        self.pass(gram, candidates, sums, slack, false)
+        self.assemble(gram, candidates, (sums, slack), false, None)
     }
 
-    fn pass(
+    /// Like [`Factor::pool`], for rows that `pass` sums in place of this factor's own.
+    #[doc(hidden)]
+    pub fn pool_by(
         &self,
         gram: &Gram,
         candidates: &[usize],
-        sums: &[(&Weighting, &Moments)],
-        slack: f64,
-        pairs: bool,
+        sums: (&[(&Weighting, &Moments)], f64),
+        pass: &mut Pass,
     ) -> Result<Pool, FactorError> {
-        let (m, width, block) = (self.rank(), candidates.len(), gram.columns(candidates)?);
-        let (coordinates, schur) = if pairs {
-            self.schur(gram, &block)?
-        } else {
-            let left = |row: usize| self.residual[row] + crate::JITTER * gram.diagonal()[row];
-            (
-                self.rows(gram)?.gather(candidates),
-                Mat::from_fn(width, 1, |j, _| left(candidates[j])),
-            )
-        };
-        let deferred = self.deferred_error(gram, candidates, sums) < slack;
-        let zero = |(weighting, _): &(&Weighting, _)| PoolMoments {
+        self.assemble(gram, candidates, sums, true, Some(pass))
+    }
+
+    /// The pass itself, whose results add up over any split of the rows. The cross sums are
+    /// transposed, and without `coordinates` they are those of K[:, P].
+    #[doc(hidden)]
+    pub fn pool_sums(
+        &self,
+        (gram, block): (&Gram, &Block),
+        coordinates: Option<&Mat<f64>>,
+        weightings: &[&Weighting],
+        pairs: bool,
+    ) -> Result<Vec<PoolMoments>, FactorError> {
+        let (m, width) = (self.rank(), block.indices().len());
+        let zero = |weighting: &&Weighting| PoolMoments {
             cross: Mat::zeros(width, m),
             gram: Mat::zeros(width, if pairs { width } else { 1 }),
             projection: Mat::zeros(width, weighting.target_count()),
         };
-        let zeros = || sums.iter().map(zero).collect::<Vec<_>>();
-        let mut totals = self.rows(gram)?.sum(zeros, |totals, rows, tile| {
+        let zeros = || weightings.iter().map(zero).collect::<Vec<_>>();
+        Ok(self.rows(gram)?.sum(zeros, |totals, rows, tile| {
             let mut columns = Scratch::new(rows.len(), width);
             block.fill(rows.clone(), columns.as_mut());
-            if !deferred {
+            if let Some(coordinates) = coordinates {
                 add_product(columns.as_mut(), -1.0, tile, coordinates.as_ref());
             }
             let columns = columns.as_ref();
-            for (total, (weighting, _)) in totals.iter_mut().zip(sums) {
+            for (total, weighting) in totals.iter_mut().zip(weightings) {
                 let weighted = weighting.weigh(&rows, columns);
                 let weighted = weighted.as_ref().map_or(columns, Scratch::as_ref);
                 let targets = weighting.weighted_targets().get(rows.clone(), ..);
@@ -122,7 +129,34 @@ impl Factor {
                     });
                 }
             }
-        });
+        }))
+    }
+
+    fn assemble(
+        &self,
+        gram: &Gram,
+        candidates: &[usize],
+        (sums, slack): (&[(&Weighting, &Moments)], f64),
+        pairs: bool,
+        pass: Option<&mut Pass>,
+    ) -> Result<Pool, FactorError> {
+        let (width, block) = (candidates.len(), gram.columns(candidates)?);
+        let (coordinates, schur) = if pairs {
+            self.schur(gram, &block)?
+        } else {
+            let left = |row: usize| self.residual[row] + crate::JITTER * gram.diagonal()[row];
+            (
+                self.rows(gram)?.gather(candidates),
+                Mat::from_fn(width, 1, |j, _| left(candidates[j])),
+            )
+        };
+        let deferred = self.deferred_error(gram, candidates, sums) < slack;
+        let subtracted = (!deferred).then_some(&coordinates);
+        let weightings: Vec<&Weighting> = sums.iter().map(|sum| sum.0).collect();
+        let mut totals = match pass {
+            Some(pass) => pass(subtracted)?,
+            None => self.pool_sums((gram, &block), subtracted, &weightings, pairs)?,
+        };
         for (total, (_, moments)) in totals.iter_mut().zip(sums) {
             total.cross = total.cross.transpose().to_owned();
             if deferred {
@@ -161,6 +195,12 @@ impl Factor {
 }
 
 impl PoolMoments {
+    /// From its fields, in their order.
+    #[doc(hidden)]
+    pub fn new([cross, gram, projection]: [Mat<f64>; 3]) -> Self {
+        Self { cross, gram, projection }
+    }
+
     /// From the sums of C = K[:, P] to those of E = C − L a.
     fn subtract_set(&mut self, a: &Mat<f64>, moments: &Moments, pairs: bool) {
         // EᵀΩE = CᵀΩC − aᵀ(LᵀΩC + LᵀΩE) on the diagonal, and in its symmetric part elsewhere.

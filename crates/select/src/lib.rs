@@ -21,5 +21,7 @@ mod swap;
 pub use criterion::{Criterion, Gain, Penalty};
 pub use method::{Method, MethodOptions};
 pub use paper::{Candidate, CholQr, InformationPivots};
+#[doc(hidden)]
+pub use selector::Elsewhere;
 pub use selector::{Epoch, Monitor, Rng, Search, Selector};
 pub use swap::PairTable;

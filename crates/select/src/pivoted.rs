@@ -151,4 +151,12 @@ impl Selector for Pivoted {
     fn reset(&mut self) {
         self.stale = true;
     }
+
+    fn memo(&self) -> Vec<usize> {
+        vec![self.stale.into()]
+    }
+
+    fn recall(&mut self, memo: &[usize]) {
+        self.stale = memo != [0];
+    }
 }

@@ -2,7 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use cholqr_lowrank::{Factor, FactorError, Gram};
+use cholqr_lowrank::{Exchange, Factor, FactorError, Gram, Moments, Pool, PoolMoments};
+use faer::Mat;
 
 use crate::Criterion;
 use crate::pivoted::{Pivoting, fill};
@@ -12,6 +13,27 @@ pub type Rng = rand_chacha::ChaCha8Rng;
 
 /// Hears the set after each step, with F where that is known, and may ask to stop.
 pub type Monitor<'a> = dyn FnMut(&[usize], Option<f64>) -> ControlFlow<()> + 'a;
+
+/// Rows in other processes, whose sums stand in for those of the factor's own rows. The factor's
+/// rows are then only the candidates. Not part of the stable interface.
+#[doc(hidden)]
+pub trait Elsewhere {
+    /// How many there are.
+    fn rows(&self) -> usize;
+
+    /// Their moments in the basis of `factor`, under each weighting of the criterion.
+    fn moments(&mut self, factor: &Factor) -> Result<Vec<Moments>, FactorError>;
+
+    /// Their [`Factor::pool_sums`].
+    fn pool_sums(
+        &mut self,
+        candidates: &[usize],
+        coordinates: Option<&Mat<f64>>,
+    ) -> Result<Vec<PoolMoments>, FactorError>;
+
+    /// Follows an exchange, which has led to `factor`.
+    fn follow(&mut self, exchange: &Exchange, factor: &Factor);
+}
 
 /// The setting of a search.
 #[non_exhaustive]
@@ -24,19 +46,52 @@ pub struct Search<'a> {
     pub rng: &'a mut Rng,
     /// Rows that must stay in the set once they are in it.
     pub pinned: &'a [usize],
+    /// Heeded by `swap` alone.
+    #[doc(hidden)]
+    pub elsewhere: Option<&'a mut dyn Elsewhere>,
     monitor: Option<&'a mut Monitor<'a>>,
 }
 
 impl<'a> Search<'a> {
     /// A search with no pinned rows and no monitor.
     pub fn new(gram: &'a Gram<'a>, criterion: &'a Criterion, rng: &'a mut Rng) -> Self {
-        Self { gram, criterion, rng, pinned: &[], monitor: None }
+        Self { gram, criterion, rng, pinned: &[], elsewhere: None, monitor: None }
     }
 
     /// Reports each step to `monitor`.
     #[must_use]
     pub fn monitored(self, monitor: &'a mut Monitor<'a>) -> Self {
         Self { monitor: Some(monitor), ..self }
+    }
+
+    /// The rows that a pass goes over.
+    pub(crate) fn rows(&self) -> usize {
+        self.elsewhere.as_ref().map_or(self.gram.rows(), |rows| rows.rows())
+    }
+
+    pub(crate) fn moments(&mut self, factor: &Factor) -> Result<Vec<Moments>, FactorError> {
+        match &mut self.elsewhere {
+            Some(rows) => rows.moments(factor),
+            None => self.criterion.moments(self.gram, factor),
+        }
+    }
+
+    pub(crate) fn pool(
+        &mut self,
+        factor: &Factor,
+        candidates: &[usize],
+        moments: &[Moments],
+    ) -> Result<Pool, FactorError> {
+        let scale = self.rows() as f64 / self.gram.rows() as f64;
+        let (sums, slack) = (self.criterion.paired(moments), scale * self.criterion.slack());
+        match &mut self.elsewhere {
+            Some(rows) => {
+                factor.pool_by(self.gram, candidates, (&sums, slack), &mut |coordinates| {
+                    rows.pool_sums(candidates, coordinates)
+                })
+            }
+            None => factor.pool(self.gram, candidates, &sums, slack),
+        }
     }
 
     /// Reports a step, and says whether to stop.
@@ -84,4 +139,14 @@ pub trait Selector: Send {
 
     /// Must be called when the kernel, the criterion or the factor has been changed from outside.
     fn reset(&mut self) {}
+
+    /// What it remembers between epochs, apart from anything that follows from the factor.
+    fn memo(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
+    /// Takes up a [`Selector::memo`] in a new selector. One that makes no sense is ignored.
+    fn recall(&mut self, memo: &[usize]) {
+        let _ = memo;
+    }
 }

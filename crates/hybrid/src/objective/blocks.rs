@@ -136,7 +136,6 @@ impl Likelihood<'_> {
                     Ok(())
                 },
             )?);
-            total.1 += product(term.moments.gram.as_ref(), inverse.as_ref()) * group.width();
         }
         Ok(total)
     }

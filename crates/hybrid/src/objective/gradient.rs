@@ -65,6 +65,14 @@ fn alpha(solved: &Solved, t: usize, rows: &Range<usize>, tile: MatRef<f64>) -> S
     alpha
 }
 
+/// The small matrices that the pass and its end share.
+pub(crate) struct Inverses {
+    /// A⁻¹ of each group.
+    each: Vec<Mat<f64>>,
+    /// Where Ω = I and one w serves all rows: w, and the matrix S with M L = L S − α βᵀ.
+    uniform: Option<(f64, Mat<f64>)>,
+}
+
 impl Likelihood<'_> {
     /// The factor must be freshly rebuilt from `columns`, so that D is triangular.
     pub fn gradient(
@@ -74,26 +82,63 @@ impl Likelihood<'_> {
         solved: &Solved,
         coordinates: usize,
     ) -> Result<Slopes, FactorError> {
+        let inverses = self.inverses(solved);
+        let rows = self.row_slopes(columns, (gram, factor), (solved, &inverses), coordinates)?;
+        Ok(self.finish_gradient(columns, factor, (solved, &inverses), rows))
+    }
+
+    pub fn inverses(&self, solved: &Solved) -> Inverses {
         let inverse = |term: &Term| lower_gram(inverse_lower(term.lower.as_ref()).as_ref());
-        let inverses: Vec<Mat<f64>> = solved.terms.iter().map(inverse).collect();
+        let each: Vec<Mat<f64>> = solved.terms.iter().map(inverse).collect();
+        let linear = matches!(self.objective, Objective::Variational | Objective::Projected);
+        let uniform = (linear && self.is_plain()).then(|| {
+            let (targets, gram) = (self.groups[0].width(), solved.terms[0].moments.gram.as_ref());
+            let w = targets * self.objective.penalty(0.0).1 / solved.noise;
+            // A⁻¹ − I/s² is formed as −A⁻¹G/s², which keeps its digits where G is small.
+            (w, if w > 0.0 { product(each[0].as_ref(), gram) * -w } else { &each[0] * targets })
+        });
+        Inverses { each, uniform }
+    }
+
+    /// The rows' share of the slopes and of LᵀM L, which adds up over any split of the rows.
+    pub fn row_slopes(
+        &self,
+        columns: &dyn InducingColumns,
+        (gram, factor): (&Gram, &Factor),
+        (solved, inverses): (&Solved, &Inverses),
+        coordinates: usize,
+    ) -> Result<(Slopes, Mat<f64>), FactorError> {
         let zero = || Slopes::zero(columns, coordinates);
-        // The passes return LᵀM L, less Σ ββᵀ.
-        let (mut slopes, mut inside) = match self.objective {
-            Objective::Pitc => self.block_pass((gram, factor), solved, &inverses, &zero)?,
-            Objective::Variational | Objective::Projected if self.is_plain() => self.uniform_pass(
-                columns,
-                (&factor.rows(gram)?, factor),
-                solved,
-                &inverses[0],
-                &zero,
-            ),
-            _ => {
-                self.general_pass(columns, (&factor.rows(gram)?, factor), solved, &inverses, &zero)
+        if self.objective == Objective::Pitc {
+            return self.block_pass((gram, factor), solved, &inverses.each, &zero);
+        }
+        let rows = (&factor.rows(gram)?, factor);
+        Ok(match &inverses.uniform {
+            Some(uniform) => self.uniform_pass(columns, rows, solved, uniform, &zero),
+            None => self.general_pass(columns, rows, solved, &inverses.each, &zero),
+        })
+    }
+
+    /// Adds to [`Likelihood::row_slopes`] of all rows what depends on the set alone.
+    pub fn finish_gradient(
+        &self,
+        columns: &dyn InducingColumns,
+        factor: &Factor,
+        (solved, inverses): (&Solved, &Inverses),
+        (mut slopes, mut inside): (Slopes, Mat<f64>),
+    ) -> Slopes {
+        for ((group, term), inverse) in self.groups.iter().zip(&solved.terms).zip(&inverses.each) {
+            let gram = term.moments.gram.as_ref();
+            if let Some((_, small)) = &inverses.uniform {
+                inside += product(gram, small.as_ref());
+                let leverage = factor.rank() as f64 / solved.noise - trace(inverse.as_ref());
+                slopes.logs[0] -= 0.5 * group.width() * leverage;
+            } else {
+                inside += product(gram, inverse.as_ref()) * group.width();
             }
-        };
-        for term in &solved.terms {
             add_product(inside.as_mut(), -1.0, term.weights.as_ref(), term.weights.transpose());
         }
+
         let (dual, m) = (factor.dual().as_ref(), factor.rank());
         let (mut half, mut adjoint) = (Mat::zeros(m, m), Mat::zeros(m, m));
         set_lower_product(half.as_mut(), inside.as_ref(), dual);
@@ -101,13 +146,13 @@ impl Likelihood<'_> {
         let adjoint = Mat::from_fn(m, m, |i, j| {
             -0.25 * (adjoint[(i, j)] + adjoint[(j, i)]) * if i == j { 1.0 + JITTER } else { 1.0 }
         });
-        let mut square = zero();
+        let mut square = Slopes::zero(columns, slopes.inputs.nrows());
         columns.backward_square(adjoint.as_ref(), square.kernel());
         // An inducing item is both a row and a column of K[I, I].
         square.inputs *= 2.0;
         slopes.absorb(square);
         slopes.logs[0] *= solved.noise;
-        Ok(slopes)
+        slopes
     }
 
     /// With Ω = I and one w for all rows, M L D is L times one small matrix, less α (Dᵀβ)ᵀ.
@@ -116,14 +161,11 @@ impl Likelihood<'_> {
         columns: &dyn InducingColumns,
         (tiles, factor): (&Rows, &Factor),
         solved: &Solved,
-        inverse: &Mat<f64>,
+        &(w, ref small): &(f64, Mat<f64>),
         zero: &(dyn Fn() -> Slopes + Sync),
     ) -> (Slopes, Mat<f64>) {
         let (term, noise, targets) = (&solved.terms[0], solved.noise, self.groups[0].width());
-        let (dual, gram) = (factor.dual().as_ref(), term.moments.gram.as_ref());
-        let w = targets * self.objective.penalty(0.0).1 / noise;
-        // A⁻¹ − I/s² is formed as −A⁻¹G/s², which keeps its digits where G is small.
-        let small = if w > 0.0 { product(inverse.as_ref(), gram) * -w } else { inverse * targets };
+        let dual = factor.dual().as_ref();
         let (through, direct) = (product(small.as_ref(), dual), inner(dual, term.weights.as_ref()));
         let mut slopes = tiles.sum(zero, |slopes, rows, tile| {
             let (alpha, mut adjoint) =
@@ -138,10 +180,9 @@ impl Likelihood<'_> {
             );
         });
         let unexplained: f64 = factor.residual().iter().map(|d| d.max(0.0)).sum();
-        let spare = factor.residual().len() as f64 - factor.rank() as f64;
-        slopes.logs[0] +=
-            0.5 * (targets * (spare / noise + trace(inverse.as_ref())) - w * unexplained / noise);
-        (slopes, product(gram, small.as_ref()))
+        let rows = factor.residual().len() as f64;
+        slopes.logs[0] += 0.5 * (targets * rows - w * unexplained) / noise;
+        (slopes, Mat::zeros(factor.rank(), factor.rank()))
     }
 
     fn general_pass(
@@ -194,9 +235,7 @@ impl Likelihood<'_> {
             columns.backward(rows, (spread.as_ref(), &w), slopes.kernel());
         });
         mirror_lower(inside.as_mut());
-        for ((group, term), inverse) in self.groups.iter().zip(&solved.terms).zip(inverses) {
-            inside += product(term.moments.gram.as_ref(), inverse.as_ref()) * group.width();
-        }
+
         (slopes, inside)
     }
 }

@@ -65,6 +65,17 @@ impl Term {
             lower,
         })
     }
+
+    /// This determinant with the misfit of `moments` at a `widened` noise.
+    pub fn least_gaussian(
+        &self,
+        moments: Moments,
+        widened: f64,
+        energy: f64,
+    ) -> Result<f64, FactorError> {
+        let misfit = Self::new(moments, widened, (energy, 0.0))?.misfit;
+        Ok(0.5 * (misfit + self.weights.ncols() as f64 * self.log_det))
+    }
 }
 
 /// Every group's [`Term`] at one noise variance.
@@ -116,7 +127,7 @@ impl<'a> Likelihood<'a> {
     }
 
     /// Ω of a group when Λ = `noise` + known noise + `extra`, and log det Λ.
-    fn weighting(&self, group: &Group, noise: f64, extra: Option<&[f64]>) -> (Weighting, f64) {
+    pub fn weighting(&self, group: &Group, noise: f64, extra: Option<&[f64]>) -> (Weighting, f64) {
         let rows = self.observations.rows();
         if group.present.is_none() && extra.is_none() && self.observations.known_noise().is_none() {
             return (Weighting::new(None, group.values.as_ref()), rows as f64 * noise.ln());
@@ -186,10 +197,18 @@ impl<'a> Likelihood<'a> {
         if self.groups.is_empty() {
             return 0.5 * factor.residual().iter().sum::<f64>() / solved.noise;
         }
+        self.gaussian(solved) + self.row_part(objective, factor, solved.noise)
+    }
+
+    /// The part of F that is misfit and determinant.
+    pub fn gaussian(&self, solved: &Solved) -> f64 {
         let terms = self.groups.iter().zip(&solved.terms);
-        let gaussian: f64 =
-            terms.map(|(group, term)| term.misfit + group.width() * term.log_det).sum();
-        0.5 * (gaussian + self.penalty(objective, factor, solved.noise, &mut [])) + self.constant()
+        0.5 * terms.map(|(group, term)| term.misfit + group.width() * term.log_det).sum::<f64>()
+    }
+
+    /// The rest of F, which is a sum over the rows.
+    pub fn row_part(&self, objective: Objective, factor: &Factor, noise: f64) -> f64 {
+        0.5 * self.penalty(objective, factor, noise, &mut []) + self.constant()
     }
 
     /// The criterion for swaps from this factor.
@@ -242,14 +261,8 @@ impl<'a> Likelihood<'a> {
                 Some(_) => factor.moments(gram, &weighting)?,
                 None => term.moments.clone(),
             };
-            let widened = Term::new(moments, noise, (weighting.energy(), 0.0))?;
-            upper -= 0.5 * (widened.misfit + group.width() * term.log_det);
+            upper -= term.least_gaussian(moments, noise, weighting.energy())?;
         }
-        let bound = if self.objective == Objective::Variational {
-            self.objective
-        } else {
-            Objective::Tight
-        };
-        Ok(Bounds { lower: -self.value(bound, factor, solved), upper })
+        Ok(Bounds { lower: -self.value(self.objective.bound(), factor, solved), upper })
     }
 }

@@ -11,14 +11,16 @@ use cholqr_lowrank::{Factor, Gram};
 pub(crate) use columns::{Direct, InducingColumns, Stored};
 pub(crate) use exact::ExactSolution;
 use faer::Mat;
+pub(crate) use gradient::Slopes;
 pub(crate) use likelihood::{Diagonal, Likelihood, Solved, Term};
+use serde::{Deserialize, Serialize};
 pub(crate) use spectral::Spectral;
 
 use crate::error::require_data;
 use crate::{FitError, Observations};
 
 /// What a fit minimises: F = −log N(y | 0, Q + Λ) + ½ penalty.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Objective {
     /// Penalty Σ dᵢ / λᵢ: minus the bound of Titsias 2009.
@@ -56,6 +58,11 @@ impl Objective {
             Self::Fitc => Diagonal::Residual,
             Self::Pitc => Diagonal::Blocks,
         }
+    }
+
+    /// The lower bound that is reported with it.
+    pub(crate) fn bound(self) -> Self {
+        if self == Self::Variational { self } else { Self::Tight }
     }
 
     /// One row's penalty as a function of x = d / λ, and its derivative by x.

@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 
 use cholqr_lowrank::dense::{axpy, dot};
 use line::Line;
+use serde::{Deserialize, Serialize};
 
 /// Pairs of (step, change of gradient) that L-BFGS keeps.
 const MEMORY: usize = 30;
@@ -48,6 +49,11 @@ pub trait Smooth {
         let _ = (point, value);
         false
     }
+
+    /// Is offered, between steps, what [`Minimizer::recall`] needs to go on from there.
+    fn mark(&mut self, memory: &dyn Fn() -> Memory) {
+        let _ = memory;
+    }
 }
 
 /// When to stop.
@@ -62,7 +68,7 @@ pub struct Budget {
 }
 
 /// A point with its value and gradient.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Point {
     /// Where.
     pub at: Vec<f64>,
@@ -73,12 +79,31 @@ pub struct Point {
     gradient: Vec<f64>,
 }
 
+/// A minimisation between two steps.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Descent {
+    best: Point,
+    /// Evaluations left, and the value after each step.
+    left: usize,
+    values: Vec<f64>,
+    /// The last steepest descent, direction, and first-order change of the step taken.
+    last: Option<(Vec<f64>, Vec<f64>, f64)>,
+}
+
+/// What an optimiser has learned, with any minimisation under way. Part of the checkpoint format.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Memory {
+    pairs: VecDeque<(Vec<f64>, Vec<f64>)>,
+    descent: Option<Descent>,
+}
+
 /// An optimiser with its bounds and its memory.
 #[derive(Debug, Clone)]
 pub struct Minimizer {
     optimizer: Optimizer,
     bounds: Vec<(f64, f64)>,
     memory: VecDeque<(Vec<f64>, Vec<f64>)>,
+    resumed: Option<Descent>,
 }
 
 fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
@@ -97,7 +122,26 @@ fn confine(bounds: &[(f64, f64)], at: &[f64], direction: &mut [f64]) {
 impl Minimizer {
     /// `bounds` holds the (lowest, highest) value of each coordinate.
     pub fn new(optimizer: Optimizer, bounds: Vec<(f64, f64)>) -> Self {
-        Self { optimizer, bounds, memory: VecDeque::new() }
+        Self { optimizer, bounds, memory: VecDeque::new(), resumed: None }
+    }
+
+    /// Its memory between minimisations.
+    pub fn memory(&self) -> Memory {
+        Memory { pairs: self.memory.clone(), descent: None }
+    }
+
+    /// Takes up `memory`, and says whether it has the right shape. If a minimisation was under way,
+    /// the next one goes on with it.
+    pub fn recall(&mut self, memory: Memory) -> bool {
+        let pairs = memory.pairs.iter().flat_map(|(step, change)| [step, change]);
+        let points = memory.descent.iter().flat_map(|Descent { best, last, .. }| {
+            last.iter().flat_map(|last| [&last.0, &last.1]).chain([&best.at, &best.gradient])
+        });
+        let sound = pairs.chain(points).all(|vector| vector.len() == self.bounds.len());
+        if sound {
+            (self.memory, self.resumed) = (memory.pairs, memory.descent);
+        }
+        sound
     }
 
     /// The bounds.
@@ -135,11 +179,16 @@ impl Minimizer {
 
     /// The best point found, or `None` if the function fails at the start.
     pub fn minimize(&mut self, f: &mut dyn Smooth, start: &[f64], budget: Budget) -> Option<Point> {
-        let value = f.value(start).filter(|value| value.is_finite())?;
-        let mut best = Point { at: start.to_vec(), value, spent: false, gradient: f.gradient()? };
-        let (mut left, mut values) = (budget.evaluations.saturating_sub(1), vec![value]);
-        // The last steepest descent, direction, and first-order change of the step taken.
-        let mut last: Option<(Vec<f64>, Vec<f64>, f64)> = None;
+        let Descent { mut best, mut left, mut values, mut last } = match self.resumed.take() {
+            Some(descent) => descent,
+            None => {
+                let value = f.value(start).filter(|value| value.is_finite())?;
+                let best =
+                    Point { at: start.to_vec(), value, spent: false, gradient: f.gradient()? };
+                let left = budget.evaluations.saturating_sub(1);
+                Descent { best, left, values: vec![value], last: None }
+            }
+        };
         while left > 0 {
             let mut descent: Vec<f64> = best.gradient.iter().map(|slope| -slope).collect();
             confine(&self.bounds, &best.at, &mut descent);
@@ -189,6 +238,10 @@ impl Minimizer {
             {
                 break;
             }
+            f.mark(&|| {
+                let (best, values, last) = (best.clone(), values.clone(), last.clone());
+                Memory { descent: Some(Descent { best, left, values, last }), ..self.memory() }
+            });
         }
         Some(Point { spent: left == 0, ..best })
     }

@@ -131,7 +131,7 @@ impl Posterior {
         factor: &Factor,
         noise: f64,
     ) -> Result<(Self, f64, Bounds), FitError> {
-        let (own, observations) = (likelihood.objective.diagonal(), likelihood.observations);
+        let own = likelihood.objective.diagonal();
         let plain = likelihood.solve(Diagonal::Noise, gram, factor, noise)?;
         let bounds = likelihood.bounds(gram, factor, &plain)?;
         let mut solutions = vec![(Diagonal::Noise, plain)];
@@ -142,10 +142,21 @@ impl Posterior {
         }
         solutions.sort_by_key(|(diagonal, _)| *diagonal != own);
         let value = likelihood.value(likelihood.objective, factor, &solutions[0].1);
-        let among_rows = factor.inducing().iter().all(|&row| row < gram.rows());
-        let posterior = Self {
-            noise,
-            rows: gram.rows(),
+        Ok((Self::of_solutions(likelihood, factor, gram.rows(), solutions), value, bounds))
+    }
+
+    /// From the terms of so many `rows` under each diagonal, the objective's own first.
+    pub(crate) fn of_solutions(
+        likelihood: &Likelihood,
+        factor: &Factor,
+        rows: usize,
+        solutions: Vec<(Diagonal, Solved)>,
+    ) -> Self {
+        let observations = likelihood.observations;
+        let among_rows = factor.inducing().iter().all(|&row| row < observations.rows());
+        Self {
+            noise: solutions[0].1.noise,
+            rows,
             anchors: observations.subset(if among_rows { factor.inducing() } else { &[] }),
             basis: factor.dual().clone(),
             sums: solutions
@@ -154,8 +165,7 @@ impl Posterior {
                 .collect(),
             block_size: likelihood.block_size,
             calibration: None,
-        };
-        Ok((posterior, value, bounds))
+        }
     }
 
     /// The same for the exact Gaussian process.
@@ -232,7 +242,9 @@ impl Posterior {
     /// L for the rows of `gram`, in this posterior's basis.
     fn factor_for(&self, gram: &Gram) -> Result<Factor, FitError> {
         self.check_landmarks(gram)?;
-        Ok(Factor::with_dual(gram, &gram.landmarks(), self.basis.clone())?)
+        let mut factor = Factor::empty(gram, self.rank())?;
+        factor.rebuild_in(gram, &gram.landmarks(), self.basis.clone())?;
+        Ok(factor)
     }
 
     /// Nyström features of the rows of `gram`: an n × m matrix L with L Lᵀ = Q.

@@ -202,8 +202,7 @@ impl Posterior {
             ))
         };
         for sums in &self.sums.iter().find(|(kept, _)| *kept == diagonal).ok_or_else(missing)?.1 {
-            let mut moments = Moments::zero(0, 0);
-            (moments.gram, moments.projection) = (sums.gram.clone(), sums.projection.clone());
+            let moments = Moments::new(sums.gram.clone(), sums.projection.clone());
             let term = Term::new(moments, self.noise, (0.0, 0.0))?;
             parts.push(Part::sparse(sums.targets.clone(), self.basis.as_ref(), &term, self.noise));
         }

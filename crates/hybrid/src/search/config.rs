@@ -21,6 +21,22 @@ pub enum Size {
     Points(usize),
 }
 
+/// A whole number, `all` or `auto`.
+impl std::str::FromStr for Size {
+    type Err = FitError;
+
+    fn from_str(text: &str) -> Result<Self, FitError> {
+        match text {
+            "all" => Ok(Self::All),
+            "auto" => Ok(Self::Auto),
+            _ => text
+                .parse()
+                .map(Self::Points)
+                .map_err(|_| FitError::Setting("m must be a whole number, all or auto".into())),
+        }
+    }
+}
+
 /// Checked settings, made by [`FitConfig::builder`].
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct FitConfig {
@@ -178,7 +194,8 @@ impl FitConfigBuilder {
     /// Stops when an epoch gains at most this much per target value; at least 0.
     ///
     /// Default: 4·10⁻¹² nm², kept between 10⁻⁶ and 3·10⁻³, so that the dearer an epoch is the
-    /// more it must gain; for the `cholqr` methods at most 10⁻⁴.
+    /// more it must gain; for the `cholqr` methods at most 10⁻⁴. A fit that works through samples
+    /// asks less of the small ones and more of the whole.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self(FitConfig { tolerance: Some(tolerance), ..self.0 })
     }
@@ -208,6 +225,11 @@ impl FitConfigBuilder {
     /// From 1 to 4096. Default: one for each core.
     pub fn threads(self, threads: usize) -> Self {
         Self(FitConfig { threads: Some(threads), ..self.0 })
+    }
+
+    /// Calls the method `set` if there is a value, as in `maybe(noise, FitConfigBuilder::noise)`.
+    pub fn maybe<T>(self, value: Option<T>, set: impl FnMut(Self, T) -> Self) -> Self {
+        value.into_iter().fold(self, set)
     }
 
     /// Checks the settings.

@@ -7,11 +7,12 @@ use std::sync::atomic::AtomicU64;
 use cholqr_kernel::Kernel;
 use cholqr_lowrank::{Factor, Gram};
 
+use super::checkpoint::{Checkpoint, Place, require_sound};
 use super::progress::{Phase, Reporter};
-use super::{Fit, FitConfig, Observer, Problem, Size, Stop, with_threads};
+use super::{Fit, FitConfig, Observer, Problem, Size, State, Stop, with_threads};
 use crate::error::require_setting;
 use crate::objective::{Direct, InducingColumns, Likelihood, Solved};
-use crate::optimize::{Budget, Minimizer, Smooth};
+use crate::optimize::{Budget, Memory, Minimizer, Smooth};
 use crate::{FitError, Observations, Optimizer};
 
 const MOST_EVALUATIONS: usize = 2000;
@@ -62,10 +63,9 @@ where
         let counter = AtomicU64::new(0);
         let problem = Problem { kernel, items, observations, config: &brief, counter: &counter };
         let mut state = problem.begin(observer)?;
-        let factor = problem.search_sparse(&mut state)?;
-        let tuned = problem.kernel_at(&state.logs[1..]);
-        let rows = Factor::pivot_order(&Gram::new(tuned.clone(), items), factor.inducing())?;
-        let (units, likelihood) = (units(&tuned, items, &rows), problem.likelihood(observations)?);
+        let likelihood = problem.likelihood(observations)?;
+        let (factor, rows, memory) = problem.selection_to_move(&mut state, &likelihood)?;
+        let units = units(&problem.kernel_at(&state.logs[1..]), items, &rows);
 
         let (count, m, mut bounds) =
             (state.logs.len(), rows.len(), state.minimizer.bounds().to_vec());
@@ -78,13 +78,21 @@ where
         let by_cost = (1e-12 * items.len() as f64 * (m as f64).powi(2)).clamp(1e-8, 1e-3);
         let least_gain = config.tolerance.unwrap_or(by_cost) * likelihood.count() as f64;
         let budget = Budget { evaluations: MOST_EVALUATIONS, least_gain, patience: 20 };
+        let mut minimizer = Minimizer::new(Optimizer::Lbfgs, bounds);
+        require_sound(minimizer.recall(memory))?;
+        let start = state.checkpoint(Place::Moving(rows.clone()));
         let (stopped, reporter) = (state.reporter.stop.is_some(), &mut state.reporter);
-        let mut moving =
-            Moving { problem: &problem, likelihood, rows, units, factor, reporter, latest: None };
-        if !stopped
-            && let Some(best) =
-                Minimizer::new(Optimizer::Lbfgs, bounds).minimize(&mut moving, &at, budget)
-        {
+        let mut moving = Moving {
+            problem: &problem,
+            likelihood,
+            rows,
+            units,
+            factor,
+            reporter,
+            start,
+            latest: None,
+        };
+        if !stopped && let Some(best) = minimizer.minimize(&mut moving, &at, budget) {
             (at, state.stop) =
                 (best.at, if best.spent { Stop::EpochLimit } else { Stop::Converged });
         }
@@ -101,6 +109,28 @@ where
         fit.inducing = order.iter().map(|&k| rows[k]).collect();
         Ok((fit, order.iter().map(|&k| landmarks[k].to_owned()).collect()))
     })?
+}
+
+impl<K: Kernel> Problem<'_, K> {
+    /// A factor to work in, the rows to start from, and any minimisation that is resumed.
+    fn selection_to_move(
+        &self,
+        state: &mut State,
+        likelihood: &Likelihood,
+    ) -> Result<(Factor, Vec<usize>, Memory), FitError> {
+        let gram = |state: &State| Gram::new(self.kernel_at(&state.logs[1..]), self.items);
+        if state.saved.as_ref().is_some_and(|saved| matches!(saved.place, Place::Moving(_)))
+            && let Some((Place::Moving(rows), memory)) = state.resume()?
+        {
+            require_sound(!rows.is_empty() && rows.iter().all(|&row| row < self.items.len()))?;
+            let storage = self.config.sparse_storage(likelihood, rows.len())?;
+            state.recomputed = !storage.factor;
+            return Ok((storage.empty_factor(&gram(state))?, rows, memory));
+        }
+        let factor = self.search_sparse(state)?;
+        let rows = Factor::pivot_order(&gram(state), factor.inducing())?;
+        Ok((factor, rows, Memory::default()))
+    }
 }
 
 /// For each coordinate, the move that changes F about as much as a unit of a log-hyperparameter.
@@ -136,6 +166,7 @@ struct Moving<'a, 'r, K: Kernel> {
     units: Vec<f64>,
     factor: Factor,
     reporter: &'a mut Reporter<'r>,
+    start: Checkpoint,
     latest: Option<(Vec<f64>, Solved)>,
 }
 
@@ -205,5 +236,9 @@ impl<K: Kernel<Input: Coordinates>> Smooth for Moving<'_, '_, K> {
     fn stop_at(&mut self, at: &[f64], value: f64) -> bool {
         let count = self.log_count(at);
         self.reporter.report(Phase::Moving, Some(value), &self.rows, &at[..count])
+    }
+
+    fn mark(&mut self, memory: &dyn Fn() -> Memory) {
+        self.reporter.keep_descent(&self.start, memory);
     }
 }

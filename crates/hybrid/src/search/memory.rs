@@ -1,5 +1,7 @@
 //! What a fit needs in memory, judged before anything is allocated.
 
+use cholqr_lowrank::{Factor, FactorError, Gram};
+
 use super::FitConfig;
 use crate::FitError;
 use crate::objective::Likelihood;
@@ -21,6 +23,12 @@ pub(super) struct Storage {
     pub factor: bool,
     /// Bytes left for the columns of a weighted sum.
     pub spare: f64,
+}
+
+impl Storage {
+    pub fn empty_factor(self, gram: &Gram) -> Result<Factor, FactorError> {
+        if self.factor { Factor::empty(gram, 0) } else { Factor::unstored(gram, 0) }
+    }
 }
 
 fn refusal(what: &str, needed: f64, allowed: f64, help: &str) -> FitError {

@@ -1,15 +1,19 @@
 //! A whole fit: the choice of size, work on samples of a large set, and the final model.
 
 mod alternate;
+mod checkpoint;
 mod config;
 mod free;
 mod memory;
 mod plan;
 mod progress;
+mod run;
+pub mod shards;
 mod tuning;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
+pub use checkpoint::{Checkpoint, Keeper};
 use cholqr_kernel::Kernel;
 use cholqr_lowrank::{Factor, Gram};
 use cholqr_select::Rng;
@@ -28,6 +32,9 @@ use crate::{Bounds, FitError, Observations, Posterior};
 /// Hyperparameters stay within a factor of 10⁸ of their start, and the noise within that of the
 /// target's variance.
 const LOG_RANGE: f64 = 8.0 * std::f64::consts::LN_10;
+
+/// The rows on which the kernel is checked before a fit.
+const PROBED_ROWS: usize = 256;
 
 /// The outcome of a fit.
 #[derive(Debug, Clone)]
@@ -80,6 +87,12 @@ struct State<'r> {
     size_reason: Option<String>,
     candidates: usize,
     swaps: usize,
+    /// What the default tolerance is multiplied by on the present sample.
+    lenience: f64,
+    /// A checkpoint that the plan has yet to reach.
+    saved: Option<Checkpoint>,
+    /// The rows in other processes, once the search has come to them.
+    remote: Option<shards::Remote<'r>>,
 }
 
 /// Runs `work` on a pool of its own, with one thread for each core unless `threads` is given.
@@ -159,6 +172,8 @@ impl<'a, K: Kernel> Problem<'a, K> {
             parameters.iter().all(|log| log.is_finite()),
             "the kernel's hyperparameters must be positive numbers",
         )?;
+        let probed: Vec<_> = (0..n).step_by(n.div_ceil(PROBED_ROWS)).collect();
+        Gram::new(self.kernel.clone(), self.items).probe(&probed)?;
         let mut noise = config.noise.unwrap_or(0.1 * variance);
         if self.observations.targets().is_empty() {
             let message = format!("the method {} needs a target", config.method.name());
@@ -174,6 +189,9 @@ impl<'a, K: Kernel> Problem<'a, K> {
             (noise.ln().min(variance.ln() - LOG_RANGE), noise.ln().max(variance.ln() + LOG_RANGE));
         let bounds = parameters.iter().map(|log| (log - LOG_RANGE, log + LOG_RANGE));
         Ok(State {
+            saved: observer.keeper().and_then(|keeper| keeper.load()),
+            remote: None,
+            lenience: 1.0,
             minimizer: Minimizer::new(
                 config.optimizer(),
                 [noise_range].into_iter().chain(bounds).collect(),
@@ -193,7 +211,7 @@ impl<'a, K: Kernel> Problem<'a, K> {
     /// Builds the model from the kernel afresh; `selected` is `None` for the exact one.
     fn conclude(
         &self,
-        state: State,
+        mut state: State,
         gram: &Gram,
         selected: Option<Factor>,
     ) -> Result<Fit<K>, FitError> {
@@ -207,13 +225,15 @@ impl<'a, K: Kernel> Problem<'a, K> {
         let (inducing, unexplained, (posterior, value, bounds)) = match selected {
             Some(mut factor) => {
                 factor.rebuild(gram, &Factor::pivot_order(gram, factor.inducing())?)?;
-                let left: f64 = factor.residual().iter().map(|d| d.max(0.0)).sum();
-                let share = left / gram.diagonal().iter().sum::<f64>();
-                (
-                    factor.inducing().to_vec(),
-                    share,
-                    Posterior::of_factor(&likelihood, gram, &factor, noise)?,
-                )
+                let (share, model) = match &mut state.remote {
+                    Some(remote) => remote.conclude(&likelihood, &factor, (&state.logs, noise))?,
+                    None => {
+                        let left: f64 = factor.residual().iter().map(|d| d.max(0.0)).sum();
+                        let share = left / gram.diagonal().iter().sum::<f64>();
+                        (share, Posterior::of_factor(&likelihood, gram, &factor, noise)?)
+                    }
+                };
+                (factor.inducing().to_vec(), share, model)
             }
             None => ((0..gram.rows()).collect(), 0.0, Posterior::of_all(&likelihood, gram, noise)?),
         };

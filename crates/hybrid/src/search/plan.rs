@@ -8,7 +8,8 @@ use cholqr_lowrank::Factor;
 use cholqr_select::Method;
 use rand::seq::SliceRandom;
 
-use super::alternate::Run;
+use super::checkpoint::{Course, Place, Position, require_sound};
+use super::run::Run;
 use super::tuning::{ExactTuning, Family, Source};
 use super::{Problem, Size, State, Stop};
 use crate::objective::Likelihood;
@@ -24,13 +25,13 @@ const AUTO_START: usize = 96;
 /// A doubling pays if it lowers F by this much per target value.
 const AUTO_GAIN: f64 = 0.01;
 /// A sample has at least this many rows per point, and is this many times the one before.
-const ROWS_PER_POINT: usize = 64;
-const SAMPLE_GROWTH: usize = 6;
+pub(super) const ROWS_PER_POINT: usize = 64;
+pub(super) const SAMPLE_GROWTH: usize = 6;
 /// The exact Gaussian process first tunes on samples of at least this many rows.
 const EXACT_SAMPLE: usize = 700;
 
 /// Sizes of nested samples up to `rows`, each `growth` times the last and at least `least`.
-fn sample_sizes(rows: usize, least: usize, growth: usize) -> Vec<usize> {
+pub(super) fn sample_sizes(rows: usize, least: usize, growth: usize) -> Vec<usize> {
     let mut sizes = vec![rows];
     while let Some(smaller) = sizes
         .last()
@@ -41,6 +42,11 @@ fn sample_sizes(rows: usize, least: usize, growth: usize) -> Vec<usize> {
     }
     sizes.reverse();
     sizes
+}
+
+/// An epoch must gain more where it costs more, which moves the search to the small samples.
+pub(super) fn lenience(sizes: &[usize], rows: usize) -> f64 {
+    (rows as f64 / (sizes[0] as f64 * sizes[sizes.len() - 1] as f64).sqrt()).powf(2.0 / 3.0)
 }
 
 impl<K: Kernel> Problem<'_, K> {
@@ -59,33 +65,40 @@ impl<K: Kernel> Problem<'_, K> {
         }
     }
 
-    /// Calls `stage` on each sample with its rows, then on the whole. Each sample begins with
-    /// the one before it, so indices into one hold in the next.
+    /// Calls `work` with each sample's number and rows, then on the whole, from where any checkpoint
+    /// was made. Each sample begins with the one before it, so indices into one hold in the next.
     fn on_samples<T>(
         &self,
         state: &mut State,
         sizes: &[usize],
-        mut stage: impl FnMut(
+        mut work: impl FnMut(
             &mut State,
             (&Family, &Likelihood),
+            usize,
             Option<&[usize]>,
         ) -> Result<T, FitError>,
     ) -> Result<T, FitError> {
-        let n = self.items.len();
+        let (n, last) = (self.items.len(), sizes.len() - 1);
         let mut order: Vec<usize> = (0..n).collect();
-        if sizes.len() > 1 {
+        if last > 0 {
             order.shuffle(&mut state.rng);
         }
-        for pair in sizes.windows(2) {
-            let rows = &order[..pair[0]];
+        require_sound(state.saved_stage() <= last)?;
+        for stage in state.saved_stage()..last {
+            let rows = &order[..sizes[stage]];
             let (items, observations): (Vec<_>, _) =
                 (rows.iter().map(|&row| self.items[row]).collect(), self.observations.subset(rows));
             (state.reporter.sample, state.reporter.rows) = (Some(rows.to_vec()), rows.len());
-            stage(state, (&self.family(&items), &self.likelihood(&observations)?), Some(rows))?;
-            state.minimizer.rescale(pair[1] as f64 / pair[0] as f64);
+            work(
+                state,
+                (&self.family(&items), &self.likelihood(&observations)?),
+                stage,
+                Some(rows),
+            )?;
+            state.minimizer.rescale(sizes[stage + 1] as f64 / sizes[stage] as f64);
         }
         (state.reporter.sample, state.reporter.rows) = (None, n);
-        stage(state, (&self.family(self.items), &self.likelihood(self.observations)?), None)
+        work(state, (&self.family(self.items), &self.likelihood(self.observations)?), last, None)
     }
 
     fn search_exact(&self, state: &mut State) -> Result<(), FitError> {
@@ -97,10 +110,16 @@ impl<K: Kernel> Problem<'_, K> {
         self.on_samples(
             state,
             &sample_sizes(n, EXACT_SAMPLE, 3),
-            |state, (family, likelihood), _| {
+            |state, (family, likelihood), stage, _| {
+                if let Some((place, memory)) = state.resume()? {
+                    require_sound(
+                        matches!(place, Place::Exact(_)) && state.minimizer.recall(memory),
+                    )?;
+                }
                 if state.reporter.stop.is_some() {
                     return Ok(());
                 }
+                let start = state.checkpoint(Place::Exact(stage));
                 let (rows, reporter) = (likelihood.observations.rows(), &mut state.reporter);
                 let source = Source::new(
                     family,
@@ -112,7 +131,7 @@ impl<K: Kernel> Problem<'_, K> {
                 let least_gain =
                     self.config.tolerance.unwrap_or(by_cost) * likelihood.count() as f64;
                 let budget = Budget { evaluations: 200, least_gain, patience: 2 };
-                let mut tuning = ExactTuning { source, likelihood, reporter, latest: None };
+                let mut tuning = ExactTuning { source, likelihood, reporter, latest: None, start };
                 if let Some(best) = state.minimizer.minimize(&mut tuning, &state.logs, budget) {
                     state.logs = best.at;
                     state.stop = if best.spent { Stop::EpochLimit } else { Stop::Converged };
@@ -123,6 +142,7 @@ impl<K: Kernel> Problem<'_, K> {
     }
 
     pub(super) fn search_sparse(&self, state: &mut State) -> Result<Factor, FitError> {
+        let overall = state.lenience;
         let (n, config, mut set) = (self.items.len(), self.config, self.config.given_rows());
         let affordable = ((AUTO_WORK / n as f64).sqrt() as usize).max(AUTO_LEAST);
         let (mut rank, largest) = match config.size {
@@ -143,26 +163,32 @@ impl<K: Kernel> Problem<'_, K> {
         } else {
             vec![n]
         };
-        let (mut first, mut earlier_sample) = (true, Vec::new());
-        let factor = self.on_samples(state, &sizes, |state, (family, likelihood), sample| {
-            if sample.is_none() && !first {
-                set = set.iter().map(|&row| earlier_sample[row]).collect();
-            }
-            let mut run = Run::new(
-                (family, likelihood, config),
-                state,
-                &set,
-                config.sparse_storage(likelihood, largest)?,
-            )?;
-            run.grow(rank)?;
-            run.state.stop = run.alternate(rank, !first)?;
-            if first && !matches!(config.size, Size::Points(_)) {
-                rank = grow_while_it_pays(&mut run, (rank, largest), likelihood.count())?;
-            }
-            (first, set) = (false, run.factor.inducing().to_vec());
-            earlier_sample = sample.map(<[usize]>::to_vec).unwrap_or_default();
-            Ok(run.factor)
-        })?;
+        let factor =
+            self.on_samples(state, &sizes, |state, (family, likelihood), stage, sample| {
+                let (mut position, mut resumed) = (Position { stage, rank, undoubled: None }, None);
+                if let Some((place, memory)) = state.resume()? {
+                    if let Place::Alternating(saved, course) = place {
+                        (position, resumed) = (saved, Some(course));
+                    }
+                    let sound = resumed.is_some() && position.rank <= largest;
+                    require_sound(sound && state.minimizer.recall(memory))?;
+                    set.clear();
+                }
+                state.lenience = overall * lenience(&sizes, sizes[stage]);
+                let storage = config.sparse_storage(likelihood, largest)?;
+                let mut run = Run::new((family, likelihood, config), state, &set, storage)?;
+                let growing = stage == 0 && !matches!(config.size, Size::Points(_));
+                rank = run.alternate_and_double(position, resumed, growing.then_some(largest))?;
+                // The last sample's rows are numbered apart from the whole.
+                let rows = sample.filter(|_| stage + 2 == sizes.len());
+                set = run
+                    .factor
+                    .inducing()
+                    .iter()
+                    .map(|&at| rows.map_or(at, |rows| rows[at]))
+                    .collect();
+                Ok(run.factor)
+            })?;
         let cut_short = state.reporter.stop.is_some();
         if matches!(config.size, Size::Points(m) if factor.rank() < m) {
             let cause = if cut_short {
@@ -176,29 +202,34 @@ impl<K: Kernel> Problem<'_, K> {
     }
 }
 
-/// Doubles the set, warm-started, and returns the size reached.
-fn grow_while_it_pays(
-    run: &mut Run,
-    (mut rank, largest): (usize, usize),
-    values: usize,
-) -> Result<usize, FitError> {
-    let reason = loop {
-        if run.state.reporter.stop.is_some() {
-            break "the fit was stopped early".to_owned();
-        } else if run.factor.rank() < rank {
-            break "the other rows add no rank".to_owned();
-        } else if rank == largest {
-            break format!("the budget of work, nm² ≤ {AUTO_WORK:e}, allows no more");
-        }
-        let before = run.value;
-        rank = largest.min(2 * rank);
-        run.grow(rank)?;
-        run.state.stop = run.alternate(rank, true)?;
-        let gain = (before - run.value) / values as f64;
-        if gain < AUTO_GAIN && run.state.reporter.stop.is_none() {
-            break format!("the last doubling gained only {gain:.4} a value");
-        }
-    };
-    run.state.size_reason = Some(format!("{} points: {reason}", run.factor.rank()));
-    Ok(rank)
+impl Run<'_, '_, '_> {
+    /// Alternates; then doubles the set up to any `largest`, warm-started, while that pays.
+    /// Returns the size reached.
+    fn alternate_and_double(
+        &mut self,
+        mut position: Position,
+        mut resumed: Option<Course>,
+        largest: Option<usize>,
+    ) -> Result<usize, FitError> {
+        let reason = loop {
+            self.state.stop = self.alternate(position, resumed.take())?;
+            let Some(largest) = largest else { return Ok(position.rank) };
+            let gain = position
+                .undoubled
+                .map(|before| (before - self.value) / self.likelihood.count() as f64);
+            if self.state.reporter.stop.is_some() {
+                break "the fit was stopped early".to_owned();
+            } else if let Some(gain) = gain.filter(|&gain| gain < AUTO_GAIN) {
+                break format!("the last doubling gained only {gain:.4} a value");
+            } else if self.factor.rank() < position.rank {
+                break "the other rows add no rank".to_owned();
+            } else if position.rank == largest {
+                break format!("the budget of work, nm² ≤ {AUTO_WORK:e}, allows no more");
+            }
+            (position.rank, position.undoubled) =
+                (largest.min(2 * position.rank), Some(self.value));
+        };
+        self.state.size_reason = Some(format!("{} points: {reason}", self.factor.rank()));
+        Ok(position.rank)
+    }
 }

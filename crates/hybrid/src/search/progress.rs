@@ -4,6 +4,9 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
+use super::checkpoint::{Checkpoint, Keeper};
+use crate::optimize::Memory;
+
 /// What a fit is doing.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -82,6 +85,12 @@ pub struct Progress<'a> {
 pub trait Observer: Send {
     /// `Break` cancels.
     fn observe(&mut self, progress: &Progress) -> ControlFlow<()>;
+
+    /// Where checkpoints go. Not part of the stable interface.
+    #[doc(hidden)]
+    fn keeper(&mut self) -> Option<&mut dyn Keeper> {
+        None
+    }
 }
 
 impl<F: FnMut(&Progress) -> ControlFlow<()> + Send> Observer for F {
@@ -102,6 +111,8 @@ pub(crate) struct Reporter<'a> {
     observer: &'a mut dyn Observer,
     pub counter: &'a AtomicU64,
     start: Instant,
+    /// The time taken before a checkpoint that was resumed.
+    pub earlier_seconds: f64,
     time_limit: Option<Duration>,
     /// While a sample is in use, the row of the data for each of its rows.
     pub sample: Option<Vec<usize>>,
@@ -120,6 +131,7 @@ impl<'a> Reporter<'a> {
             observer,
             counter,
             start: Instant::now(),
+            earlier_seconds: 0.0,
             time_limit,
             sample: None,
             rows: 0,
@@ -129,7 +141,29 @@ impl<'a> Reporter<'a> {
     }
 
     pub fn seconds(&self) -> f64 {
-        self.start.elapsed().as_secs_f64()
+        self.earlier_seconds + self.start.elapsed().as_secs_f64()
+    }
+
+    /// A fit that has been told to stop has left the path of an unbroken one, and is not kept.
+    pub fn wants_checkpoint(&mut self) -> bool {
+        self.stop.is_none() && self.observer.keeper().is_some_and(|keeper| keeper.is_due())
+    }
+
+    pub fn keep(&mut self, mut checkpoint: Checkpoint) {
+        checkpoint.kernel_evaluations = self.counter.load(Ordering::Relaxed);
+        checkpoint.seconds = self.seconds();
+        if self.observer.keeper().is_some_and(|keeper| keeper.save(checkpoint).is_break()) {
+            self.stop = Some(Stop::Cancelled);
+        }
+    }
+
+    /// Keeps a minimisation that began at `start`, if that is wanted.
+    pub fn keep_descent(&mut self, start: &Checkpoint, memory: &dyn Fn() -> Memory) {
+        if self.wants_checkpoint() {
+            let mut checkpoint = start.clone();
+            checkpoint.memory = memory();
+            self.keep(checkpoint);
+        }
     }
 
     /// Reports a step, and says whether to stop.

@@ -2,10 +2,11 @@
 
 use cholqr_lowrank::{Factor, FactorError, Gram};
 
+use super::Checkpoint;
 use super::progress::{Phase, Reporter};
 use crate::Objective;
 use crate::objective::{Direct, ExactSolution, InducingColumns, Likelihood, Solved, Stored};
-use crate::optimize::Smooth;
+use crate::optimize::{Memory, Smooth};
 
 /// Stored terms take at most this many bytes, however many are to spare.
 const MOST_STORED: f64 = 2e9;
@@ -41,14 +42,18 @@ impl<'a, 'f> Source<'a, 'f> {
         Ok(Self { family, inducing, stored, gram })
     }
 
-    fn move_to(&mut self, logs: &[f64]) {
+    pub fn is_stored(&self) -> bool {
+        self.stored.is_some()
+    }
+
+    pub fn move_to(&mut self, logs: &[f64]) {
         match &mut self.stored {
             Some(stored) => stored.set_weights(&logs[1..]),
             None => self.gram = (self.family.gram)(&logs[1..]),
         }
     }
 
-    fn with_columns<T>(
+    pub fn with_columns<T>(
         &self,
         work: impl FnOnce(&dyn InducingColumns) -> Result<T, FactorError>,
     ) -> Option<T> {
@@ -101,6 +106,7 @@ pub(super) struct ExactTuning<'a, 'f, 'r> {
     pub likelihood: &'a Likelihood<'a>,
     pub reporter: &'a mut Reporter<'r>,
     pub latest: Option<ExactSolution>,
+    pub start: Checkpoint,
 }
 
 impl Smooth for ExactTuning<'_, '_, '_> {
@@ -120,5 +126,9 @@ impl Smooth for ExactTuning<'_, '_, '_> {
 
     fn stop_at(&mut self, logs: &[f64], value: f64) -> bool {
         self.reporter.report(Phase::Tuning, Some(value), &[], logs)
+    }
+
+    fn mark(&mut self, memory: &dyn Fn() -> Memory) {
+        self.reporter.keep_descent(&self.start, memory);
     }
 }

@@ -100,4 +100,12 @@ impl<R: Rule> Selector for Greedy<R> {
     fn reset(&mut self) {
         self.stale = true;
     }
+
+    fn memo(&self) -> Vec<usize> {
+        vec![self.stale.into()]
+    }
+
+    fn recall(&mut self, memo: &[usize]) {
+        self.stale = memo != [0];
+    }
 }

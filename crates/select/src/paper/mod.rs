@@ -8,7 +8,7 @@
 mod factors;
 mod information;
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use cholqr_lowrank::{Factor, FactorError};
 pub use factors::{Candidate, CholQr};
@@ -39,7 +39,7 @@ pub(crate) struct Paper {
     rule: PivotRule,
     count: usize,
     /// The attempt at which each row was last considered for removal.
-    visited: HashMap<usize, usize>,
+    visited: BTreeMap<usize, usize>,
     attempts: usize,
     state: Option<(CholQr, InformationPivots)>,
 }
@@ -59,7 +59,7 @@ pub(crate) fn look_ahead(
 impl Paper {
     pub fn new(rule: PivotRule, count: Option<usize>) -> Self {
         let count = count.unwrap_or(if rule == PivotRule::Adaptive { ADAPTIVE_START } else { 16 });
-        Self { rule, count, visited: HashMap::new(), attempts: 0, state: None }
+        Self { rule, count, visited: BTreeMap::new(), attempts: 0, state: None }
     }
 
     fn draw(
@@ -150,5 +150,17 @@ impl Selector for Paper {
 
     fn reset(&mut self) {
         self.state = None;
+    }
+
+    fn memo(&self) -> Vec<usize> {
+        let visits = self.visited.iter().flat_map(|(&row, &attempt)| [row, attempt]);
+        [self.count, self.attempts].into_iter().chain(visits).collect()
+    }
+
+    fn recall(&mut self, memo: &[usize]) {
+        if let [count @ 1..=4096, attempts, ref visits @ ..] = *memo {
+            (self.count, self.attempts) = (count, attempts);
+            self.visited = visits.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect();
+        }
     }
 }

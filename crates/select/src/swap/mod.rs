@@ -53,14 +53,13 @@ impl Swap {
 
 /// Tries one pool. Returns the number of points replaced, and the tables.
 fn round(
-    search: &Search,
+    search: &mut Search,
     factor: &mut Factor,
     state: &mut State,
     candidates: &[usize],
 ) -> Result<(usize, PairTable), FactorError> {
     let (gram, criterion) = (search.gram, search.criterion);
-    let pool =
-        factor.pool(gram, candidates, &criterion.paired(&state.moments), criterion.slack())?;
+    let pool = search.pool(factor, candidates, &state.moments)?;
     let mut table = PairTable::with_factors(search, factor, &state.moments, &state.lowers, &pool);
     let least = criterion.least_gain(gram);
     table.take_gaining_swaps(least);
@@ -76,6 +75,7 @@ fn round(
             && next.value < state.value - 0.5 * least
         {
             exchange.apply(factor, gram)?;
+            search.elsewhere.iter_mut().for_each(|rows| rows.follow(&exchange, factor));
             *state = next;
             return Ok((swaps.len(), table));
         }
@@ -89,7 +89,7 @@ impl Selector for Swap {
         let mut epoch = Epoch::default();
         let mut state = match self.state.take() {
             Some(state) if !factor.refactor_on_drift(search.gram)? => state,
-            _ => State::new(search, search.criterion.moments(search.gram, factor)?)?,
+            _ => search.moments(factor).and_then(|moments| State::new(search, moments))?,
         };
         let budget = (CANDIDATES_PER_POINT * factor.rank()).max(FEWEST_CANDIDATES);
         while epoch.candidates < budget {
@@ -115,5 +115,13 @@ impl Selector for Swap {
     fn reset(&mut self) {
         self.state = None;
         self.proposals.start_over();
+    }
+
+    fn memo(&self) -> Vec<usize> {
+        self.proposals.memo()
+    }
+
+    fn recall(&mut self, memo: &[usize]) {
+        self.proposals.recall(memo);
     }
 }

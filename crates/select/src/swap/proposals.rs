@@ -40,6 +40,23 @@ impl Proposals {
         !self.cycle.is_empty() && self.tried >= self.cycle.len()
     }
 
+    pub fn memo(&self) -> Vec<usize> {
+        let counts = [self.cursor, self.screened, self.tried, self.promising.len()];
+        [&counts[..], &self.promising, &self.cycle].concat()
+    }
+
+    pub fn recall(&mut self, memo: &[usize]) {
+        if let Some((&[cursor, screened, tried, count], rows)) = memo.split_first_chunk()
+            && let Some((promising, cycle)) = rows.split_at_checked(count)
+            && rows.iter().chain([&cursor]).all(|&row| row < cycle.len())
+            && tried <= cycle.len()
+        {
+            let (promising, cycle, pool_size) =
+                (promising.to_vec(), cycle.to_vec(), self.pool_size);
+            *self = Self { pool_size, cycle, cursor, promising, screened, tried };
+        }
+    }
+
     fn size(&self, factor: &Factor) -> usize {
         self.pool_size.unwrap_or((factor.rank() / 3).next_multiple_of(24).clamp(48, 240))
     }
@@ -97,7 +114,7 @@ impl Proposals {
         let (n, size) = (self.cycle.len(), self.size(factor));
         let (m, b, tables) =
             (factor.rank() as f64, size as f64, search.criterion.terms().len() as f64 + 1.0);
-        let pass = (n * search.criterion.weightings().len()) as f64 * b * (2.0 * m + b);
+        let pass = (search.rows() * search.criterion.weightings().len()) as f64 * b * (2.0 * m + b);
         let per_row = 2.0 * (m * m + m * b + b * b) + tables * (2.0 * b * (m + b) + 60.0 * m);
         let count = ((SCREENING_WORK * pass / per_row) as usize).min(SCREENED_POOLS.1 * size);
         if count < SCREENED_POOLS.0 * size || self.screened >= n {
