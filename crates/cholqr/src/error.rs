@@ -16,9 +16,10 @@ pub enum Error {
     /// A setting is refused, or the numbers cannot be worked with.
     #[error(transparent)]
     Fit(#[from] FitError),
-    /// A model file cannot be read or written.
+    /// A model or checkpoint file cannot be read, written or used.
     #[error("{file}: {cause}")]
-    ModelFile {
+    #[non_exhaustive]
+    SavedFile {
         /// Its path.
         file: String,
         /// Why.

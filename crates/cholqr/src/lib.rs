@@ -23,6 +23,8 @@ mod regressor;
 #[cfg(feature = "files")]
 mod compare;
 #[cfg(feature = "files")]
+mod container;
+#[cfg(feature = "files")]
 mod data;
 #[cfg(feature = "files")]
 mod error;
@@ -39,7 +41,11 @@ pub use cholqr_hybrid::{
 };
 pub use cholqr_kernel as kernel;
 pub use cholqr_kernel::Kernel;
+pub use cholqr_lowrank::FactorError;
 pub use cholqr_select::Method;
+#[cfg(feature = "files")]
+#[doc(hidden)]
+pub use model::shards;
 pub use regressor::Regressor;
 #[cfg(feature = "files")]
 pub use {

@@ -10,6 +10,8 @@ pub enum Failure {
     Usage(String),
     /// Whoever read the output has had enough.
     ClosedPipe,
+    /// This signal cut the search short, and the results so far are written.
+    Signal(u8),
 }
 
 pub type Outcome<T = ()> = Result<T, Failure>;

@@ -2,11 +2,13 @@
 
 use std::io::{IsTerminal, Write};
 use std::ops::ControlFlow;
-use std::process::ExitCode;
+
 use std::time::Duration;
 
 use cholqr::{Observer, Progress};
 use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::signals::Signals;
 
 pub struct Console {
     quiet: bool,
@@ -44,12 +46,12 @@ impl Console {
         }
     }
 
-    pub fn fail(&self, message: &str, status: u8) -> ExitCode {
+    pub fn fail(&self, message: &str, status: u8) -> u8 {
         say(&format!("error: {message}"));
-        status.into()
+        status
     }
 
-    pub fn watcher(&self, time_limit: Option<Duration>) -> Watcher<'_> {
+    pub fn watcher(&self, time_limit: Option<Duration>, signals: &Signals) -> Watcher<'_> {
         let bar = (!self.quiet && std::io::stderr().is_terminal()).then(|| {
             let template = if time_limit.is_some() {
                 "{bar:20} {elapsed} {wide_msg}"
@@ -64,7 +66,13 @@ impl Console {
             bar.enable_steady_tick(Duration::from_millis(100));
             bar
         });
-        Watcher { console: self, bar, next_line: 1.0, history: Vec::new() }
+        Watcher {
+            console: self,
+            bar,
+            signals: Some(signals.clone()),
+            next_line: 1.0,
+            history: Vec::new(),
+        }
     }
 }
 
@@ -72,6 +80,8 @@ impl Console {
 pub struct Watcher<'a> {
     console: &'a Console,
     bar: Option<ProgressBar>,
+    /// `None` once one has come.
+    signals: Option<Signals>,
     next_line: f64,
     /// (seconds, F per row, rows in use).
     pub history: Vec<(f64, f64, usize)>,
@@ -97,7 +107,11 @@ impl Observer for Watcher<'_> {
             self.console.step(&format!("{seconds:.0} s: {}", line()));
             self.next_line = seconds + (0.25 * seconds).clamp(1.0, 30.0);
         }
-        ControlFlow::Continue(())
+        if self.signals.take_if(|signals| signals.outcome().is_err()).is_some() {
+            self.clear();
+            self.console.notes(["interrupted: finishing with the best model so far"]);
+        }
+        if self.signals.is_some() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 }
 

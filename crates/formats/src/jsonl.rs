@@ -76,6 +76,12 @@ fn graph(nodes: &Value, edges: Option<&Value>) -> Result<Graph, String> {
         .map_err(|error| error.to_string())
 }
 
+pub(crate) fn parse_graph(json: &str) -> Result<Graph, String> {
+    let object: Map<String, Value> =
+        serde_json::from_str(json).map_err(|error| error.to_string())?;
+    graph(get(&object, "nodes").ok_or("the graph has no nodes")?, get(&object, "edges"))
+}
+
 pub(crate) fn record(lines: &mut Lines) -> Result<Option<Record>, ReadError> {
     let Some((line, written)) = lines.next_content()? else { return Ok(None) };
     // An array with one object on each line is read too.

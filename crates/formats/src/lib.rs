@@ -33,6 +33,7 @@ mod svmlight;
 mod table;
 mod tagged;
 mod tu;
+mod values;
 
 pub use error::{ReadError, ReadErrorKind};
 pub use names::nearest;
@@ -42,3 +43,4 @@ pub use output::Output;
 pub use reader::Reader;
 pub use row_numbers::read_row_numbers;
 pub use table::{Kind, Table};
+pub use values::Values;

@@ -15,7 +15,10 @@ pub(crate) fn folded(name: &str) -> String {
 pub fn nearest<'a>(typed: &str, names: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed = folded(&typed.chars().take(200).collect::<String>());
     let closeness = |name: &'a str| {
-        (strsim::jaro_winkler(&typed, &folded(&name.chars().take(200).collect::<String>())), name)
+        let own = folded(&name.chars().take(200).collect::<String>());
+        // Jaro-Winkler misses two exchanged letters in a name of three.
+        let one_slip = own.len() > 2 && strsim::osa_distance(&typed, &own) == 1;
+        (strsim::jaro_winkler(&typed, &own).max(if one_slip { 0.9 } else { 0.0 }), name)
     };
     let close = names.into_iter().map(closeness).filter(|(closeness, _)| *closeness > 0.7);
     close.reduce(|best, next| if next.0 > best.0 { next } else { best }).map(|(_, name)| name)

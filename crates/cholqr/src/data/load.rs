@@ -61,15 +61,25 @@ pub(super) fn for_expression(
         }
         None => open_table(path, options, &[])?,
     };
+    bound(&table, &joined, kernel, options)
+}
+
+/// `joined` names the columns of a targets file.
+pub(super) fn bound(
+    table: &Table,
+    joined: &[String],
+    kernel: Option<Expression>,
+    options: &DataOptions,
+) -> Result<Dataset, Error> {
     if table.rows() == 0 {
         return Err(Error::data(format!("{}: it has no rows", table.file())));
     }
-    let roles = Roles::guess(&table, options, &joined)?;
-    let expression = kernel.map_or_else(|| roles.default_kernel(&table)?.parse(), Ok)?;
-    let tables = Tables::square(&expression, table.rows())?;
-    let recipe = Recipe::bind(expression, &table, &roles, options.keep_salts)?;
-    let guesses = guesses(&table, &roles, &recipe);
-    let mut dataset = Dataset::of_table(&table, &roles, (recipe, tables), options)?;
+    let roles = Roles::guess(table, options, joined)?;
+    let expression = kernel.map_or_else(|| roles.default_kernel(table)?.parse(), Ok)?;
+    let tables = Tables::square(&expression, table.rows(), &options.matrices)?;
+    let recipe = Recipe::bind(expression, table, &roles, options.keep_salts)?;
+    let guesses = guesses(table, &roles, &recipe);
+    let mut dataset = Dataset::of_table(table, &roles, (recipe, tables), options)?;
     dataset.notes.splice(0..0, guesses);
     Ok(dataset)
 }
@@ -167,7 +177,7 @@ impl Dataset {
         options: &DataOptions,
     ) -> Result<Self, Error> {
         let mut extractor = recipe.schema.extractor(table, options)?;
-        extractor.first_index = tables.new_rows.map_or(0, |_| Tables::FIRST_NEW);
+        extractor.first_index = if tables.for_new_rows { Tables::FIRST_NEW } else { 0 };
         // `None` for a row with no target.
         let read = |row: usize| {
             table.check_row(row)?;

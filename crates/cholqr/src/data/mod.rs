@@ -6,6 +6,7 @@ mod roles;
 
 use std::path::Path;
 
+use cholqr_formats::Table;
 use cholqr_hybrid::Observations;
 use cholqr_lowrank::Gram;
 use cholqr_select::Rng;
@@ -33,7 +34,7 @@ pub struct Dataset {
     pub(crate) ids: Option<(String, Vec<String>)>,
     pub(crate) targets: Vec<(String, Vec<f64>)>,
     pub(crate) known_noise: Option<(String, Vec<f64>)>,
-    groups: Option<Vec<usize>>,
+    pub(crate) groups: Option<Vec<usize>>,
     is_test: Vec<bool>,
     notes: Vec<String>,
 }
@@ -46,6 +47,15 @@ impl Dataset {
         options: &DataOptions,
     ) -> Result<Self, Error> {
         load::for_expression(path.as_ref(), kernel.cloned(), options)
+    }
+
+    /// Like [`Dataset::load`], for a table in memory.
+    pub fn from_table(
+        table: &Table,
+        kernel: Option<&Expression>,
+        options: &DataOptions,
+    ) -> Result<Self, Error> {
+        load::bound(table, &[], kernel.cloned(), options)
     }
 
     /// What was guessed, changed or left out, for the user to see.

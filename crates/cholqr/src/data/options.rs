@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use cholqr_formats::ReadOptions;
+use cholqr_kernel::Precomputed;
 
 /// How a file becomes a [`Dataset`](crate::Dataset). Start from the default and set fields.
 ///
 /// In a list of columns, an entry is a name, several joined by commas, or a range `first:last`.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct DataOptions {
     /// How the file is read.
@@ -40,4 +41,7 @@ pub struct DataOptions {
     pub keep_salts: bool,
     /// For new rows under precomputed kernels: each one's block against the inducing rows, and diagonal.
     pub blocks: Vec<(PathBuf, PathBuf)>,
+    /// In place of files, the values of each `precomputed` kernel, by row number. New rows are
+    /// numbered on from those of the fit.
+    pub matrices: Vec<Precomputed>,
 }

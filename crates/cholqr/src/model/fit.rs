@@ -1,9 +1,12 @@
 //! Fitting a [`Model`] to the training rows of a [`Dataset`].
 
+use std::path::PathBuf;
+
 use cholqr_hybrid::{Fit, fit, fit_free_inputs, with_threads};
 use cholqr_kernel::AnyKernel;
 use cholqr_lowrank::FactorError;
 
+use super::checkpoint::CheckpointFile;
 use super::{Model, Summary};
 use crate::recipe::{Recipe, Record};
 use crate::{Dataset, Error, FitConfig, FitError, Method, Observer, Size};
@@ -22,17 +25,34 @@ pub enum Calibration {
     Holdout,
 }
 
-/// Steps after selection. Start from the default and set fields.
+impl Calibration {
+    /// Every kind.
+    pub const ALL: &'static [Self] = &[Self::LeaveOneOut, Self::Holdout];
+
+    /// The name on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::LeaveOneOut => "loo",
+            Self::Holdout => "holdout",
+        }
+    }
+}
+
+/// What a fit does besides its search. Start from the default and set fields.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub struct ModelOptions {
     /// Moves the inducing inputs by gradient; differentiable kernels on vectors only.
     pub free_inputs: bool,
     /// Refits the predictive variance.
-    pub calibration: Option<Calibration>,
+    pub calibrate: Option<Calibration>,
+    /// Keeps the state of the search in this file.
+    pub checkpoint: Option<PathBuf>,
+    /// Goes on from that file if it exists, to the same result as an unbroken fit.
+    pub resume: bool,
 }
 
-type RecordFit = Fit<AnyKernel<Record>>;
+pub(super) type RecordFit = Fit<AnyKernel<Record>>;
 
 impl Dataset {
     /// The recipe at its starting values for the training rows.
@@ -49,7 +69,11 @@ impl Dataset {
     }
 
     /// `config` with its row numbers turned into indices into `places`.
-    fn localised(&self, config: &FitConfig, places: &[usize]) -> Result<FitConfig, Error> {
+    pub(super) fn localised(
+        &self,
+        config: &FitConfig,
+        places: &[usize],
+    ) -> Result<FitConfig, Error> {
         let index = |row: &usize| {
             places.binary_search_by_key(row, |&at| self.rows[at]).map_err(|_| {
                 Error::data(format!("{}: row {row} is not among the training rows", self.file))
@@ -64,11 +88,14 @@ impl Dataset {
     }
 
     /// Names the file's own rows in an error of the kernel matrix.
-    fn relocated(&self, error: FitError, places: &[usize]) -> Error {
+    pub(super) fn relocated(&self, error: FitError, places: &[usize]) -> Error {
         let own = |index: usize| places.get(index).map_or(index, |&at| self.rows[at]);
         let error = match error {
             FitError::Factor(FactorError::NotFinite { row, column }) => {
                 FactorError::NotFinite { row: own(row), column: own(column) }
+            }
+            FitError::Factor(FactorError::Asymmetric { row, column }) => {
+                FactorError::Asymmetric { row: own(row), column: own(column) }
             }
             FitError::Factor(FactorError::Indefinite { row }) => {
                 FactorError::Indefinite { row: own(row) }
@@ -89,14 +116,28 @@ impl Model {
         options: &ModelOptions,
         observer: &mut dyn Observer,
     ) -> Result<Self, Error> {
+        let Some(path) = &options.checkpoint else {
+            return Self::fit_observed(data, config, options, observer);
+        };
+        let mut file = CheckpointFile::open(path, (data, config, options), observer)?;
+        let model = Self::fit_observed(data, config, options, &mut file);
+        file.failure.map_or(model, Err)
+    }
+
+    fn fit_observed(
+        data: &Dataset,
+        config: &FitConfig,
+        options: &ModelOptions,
+        observer: &mut dyn Observer,
+    ) -> Result<Self, Error> {
         with_threads(config.threads(), || {
             let (recipe, places) = (data.started()?, data.part(false));
-            if options.calibration == Some(Calibration::Holdout) {
+            if options.calibrate == Some(Calibration::Holdout) {
                 return Self::fit_and_hold_out((data, &places), &recipe, config, options, observer);
             }
             let mut model =
                 Self::fit_on((data, &places), &recipe, config, options.free_inputs, observer)?;
-            if options.calibration.is_some() {
+            if options.calibrate.is_some() {
                 let (mut posterior, observations) =
                     (model.posterior.clone(), data.observations(&places)?);
                 model.against(&data.tables, &data.records_at(&places), |gram| {
@@ -160,8 +201,7 @@ impl Model {
             .objective(like.objective())
             .block_size(like.block_size())
             .method(Method::Keep);
-        let config =
-            like.max_memory().into_iter().fold(config, crate::FitConfigBuilder::max_memory);
+        let config = config.maybe(like.max_memory(), crate::FitConfigBuilder::max_memory);
         Self::fit_on(
             part,
             recipe,
@@ -181,22 +221,33 @@ impl Model {
         let (kernel, records, observations) =
             (recipe.kernel(&data.tables)?, data.records_at(places), data.observations(places)?);
         let local = crate::memory::limited(&data.localised(config, places)?, data.bytes())?;
-        let with_records = |fit: RecordFit| {
-            let inducing = fit.inducing.iter().map(|&index| records[index].clone()).collect();
-            (fit, inducing)
-        };
         let outcome = match free_inputs {
-            true => fit_free_inputs(&kernel, &records, &observations, &local, observer),
-            false => fit(&kernel, &records, &observations, &local, observer).map(with_records),
+            true => fit_free_inputs(&kernel, &records, &observations, &local, observer)
+                .map(|(fit, moved)| (fit, Some(moved))),
+            false => fit(&kernel, &records, &observations, &local, observer).map(|fit| (fit, None)),
         };
-        let (fit, inducing) = outcome.map_err(|error| data.relocated(error, places))?;
+        let (fit, moved) = outcome.map_err(|error| data.relocated(error, places))?;
+        Ok(Self::of_fit((data, places), recipe, config, fit, moved))
+    }
+
+    /// `moved` holds the inducing items if they are not the rows that the fit names.
+    pub(super) fn of_fit(
+        (data, places): (&Dataset, &[usize]),
+        recipe: &Recipe,
+        config: &FitConfig,
+        fit: RecordFit,
+        moved: Option<Vec<Record>>,
+    ) -> Self {
+        let (records, free_inputs) = (data.records_at(places), moved.is_some());
+        let inducing = moved
+            .unwrap_or_else(|| fit.inducing.iter().map(|&index| records[index].clone()).collect());
         let (recipe, exact) = (recipe.with_values_of(&fit.kernel), fit.posterior.is_exact());
         let (objective, value) = match (data.targets.is_empty(), exact) {
             (true, _) => ("trace", fit.unexplained),
             (_, true) => ("exact", fit.value),
             _ => (config.objective().name(), fit.value),
         };
-        Ok(Self {
+        Self {
             origins: fit
                 .inducing
                 .iter()
@@ -208,7 +259,7 @@ impl Model {
             data_rows: data.total,
             term_variances: recipe.term_variances(&data.tables, &records),
             summary: Summary {
-                rows: places.len(),
+                rows: fit.posterior.rows(),
                 objective: objective.into(),
                 value,
                 bounds: fit.bounds,
@@ -228,6 +279,7 @@ impl Model {
             posterior: fit.posterior,
             recipe,
             inducing,
-        })
+            solver: Default::default(),
+        }
     }
 }

@@ -1,12 +1,16 @@
 //! A fitted model that stands alone: kernel, inducing items, posterior and column names.
 
+mod checkpoint;
 mod file;
 mod fit;
 mod predict;
+pub mod shards;
 
 use std::path::Path;
+use std::sync::{Arc, OnceLock};
 
-use cholqr_hybrid::Posterior;
+use cholqr_formats::Table;
+use cholqr_hybrid::{Posterior, Solver};
 use cholqr_lowrank::Gram;
 pub use fit::{Calibration, ModelOptions};
 pub use predict::{Forecaster, Predictions};
@@ -82,6 +86,8 @@ pub struct Model {
     data_rows: usize,
     term_variances: Vec<f64>,
     summary: Summary,
+    /// The posterior factored for its own predictor, once that has been asked for.
+    solver: OnceLock<Arc<Solver>>,
 }
 
 impl Model {
@@ -103,6 +109,12 @@ impl Model {
     /// The number of training rows, those of updates included.
     pub fn rows(&self) -> usize {
         self.posterior.rows()
+    }
+
+    /// The rows of the data that it was fitted to, with test rows and those left out: the size of
+    /// a precomputed matrix.
+    pub fn data_rows(&self) -> usize {
+        self.data_rows
     }
 
     /// Whether this is the exact Gaussian process.
@@ -148,7 +160,7 @@ impl Model {
     }
 
     fn new_tables(&self, options: &DataOptions) -> Result<Tables, Error> {
-        Tables::blocks(&self.recipe.expression, &options.blocks, &self.inducing, self.data_rows)
+        Tables::blocks(&self.recipe.expression, options, &self.inducing, self.data_rows)
     }
 
     /// Reads a file with targets for this model's kernel: to update it, to score it, or as the
@@ -159,13 +171,30 @@ impl Model {
         options: &DataOptions,
     ) -> Result<Dataset, Error> {
         let (table, joined) = open_table(path.as_ref(), options, &self.input_names())?;
+        self.dataset_of(&table, &joined, options)
+    }
+
+    /// Like [`Model::load_dataset`], for a table in memory.
+    pub fn dataset_from_table(
+        &self,
+        table: &Table,
+        options: &DataOptions,
+    ) -> Result<Dataset, Error> {
+        self.dataset_of(table, &[], options)
+    }
+
+    fn dataset_of(
+        &self,
+        table: &Table,
+        joined: &[String],
+        options: &DataOptions,
+    ) -> Result<Dataset, Error> {
         let mut options = options.clone();
         if options.targets.is_empty() {
             options.targets.clone_from(&self.targets);
         }
         options.noise_column = options.noise_column.or(self.noise_column.clone());
-        let (roles, tables) =
-            (Roles::guess(&table, &options, &joined)?, self.new_tables(&options)?);
+        let (roles, tables) = (Roles::guess(table, &options, joined)?, self.new_tables(&options)?);
         if roles.targets.len() != self.targets.len() {
             return Err(Error::setting(format!(
                 "the model has {} targets, and {} are named",
@@ -173,8 +202,8 @@ impl Model {
                 roles.targets.len()
             )));
         }
-        predict::check_block_rows(&tables, &table, true)?;
-        Dataset::of_table(&table, &roles, (self.recipe.clone(), tables), &options)
+        predict::check_block_rows(&tables, table, true)?;
+        Dataset::of_table(table, &roles, (self.recipe.clone(), tables), &options)
     }
 
     /// Runs `work` on the kernel between `records` and the inducing items.
@@ -213,7 +242,7 @@ impl Model {
         let (places, mut posterior) = (data.part(false), self.posterior.clone());
         let (records, observations) = (data.records_at(&places), data.observations(&places)?);
         self.against(&data.tables, &records, |gram| posterior.absorb(gram, &observations))?;
-        self.posterior = posterior;
+        (self.posterior, self.solver) = (posterior, OnceLock::new());
         if self.is_exact() {
             self.inducing.extend(records.into_iter().cloned());
             self.origins

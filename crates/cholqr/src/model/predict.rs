@@ -1,6 +1,7 @@
 //! Predictions for the rows of a file, batch by batch.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use cholqr_formats::{ReadError, Reader, Table};
 use cholqr_hybrid::{Solver, Training};
@@ -9,7 +10,7 @@ use rayon::prelude::*;
 use super::Model;
 use crate::data::id_of;
 use crate::recipe::{Record, Tables};
-use crate::{DataOptions, Dataset, Error, Joint, Marginals, Predictor, Scores};
+use crate::{DataOptions, Dataset, Error, FitError, Joint, Marginals, Predictor, Scores};
 
 /// Rows in a batch, and the most cells: memory does not grow with the length of the file.
 const BATCH_ROWS: usize = 8192;
@@ -90,7 +91,7 @@ pub struct Forecaster<'a> {
 }
 
 enum Way<'a> {
-    Alone(Solver),
+    Alone(Arc<Solver>),
     WithTraining(Predictor, &'a Dataset),
 }
 
@@ -106,6 +107,15 @@ pub(super) fn check_block_rows(tables: &Tables, table: &Table, last: bool) -> Re
 }
 
 impl Model {
+    fn solver(&self, predictor: Predictor) -> Result<Arc<Solver>, FitError> {
+        let own = Some(&self.solver).filter(|_| predictor == self.posterior.own_predictor());
+        if let Some(solver) = own.and_then(|own| own.get()) {
+            return Ok(solver.clone());
+        }
+        let solver = Arc::new(self.posterior.solver(predictor)?);
+        Ok(own.map_or(&solver, |own| own.get_or_init(|| solver.clone())).clone())
+    }
+
     /// Prepares `predictor`, or the one that goes with the objective. `training` is needed by
     /// `Bcm` and `Augmented`, and by `Pitc` unless that was the objective.
     pub fn forecaster<'a>(
@@ -114,7 +124,7 @@ impl Model {
         training: Option<&'a Dataset>,
     ) -> Result<Forecaster<'a>, Error> {
         let predictor = predictor.unwrap_or(self.posterior.own_predictor());
-        let way = match (self.posterior.solver(predictor), training) {
+        let way = match (self.solver(predictor), training) {
             (Ok(solver), _) => Way::Alone(solver),
             (Err(_), Some(data))
                 if predictor.needs_training_data() || predictor == Predictor::Pitc =>
@@ -230,7 +240,7 @@ impl Forecaster<'_> {
         }
         while table.rows() > 0 {
             let (predictions, next) =
-                rayon::join(|| self.predict_table(&table, &tables, options), || reader.read(size));
+                rayon::join(|| self.predict_batch(&table, &tables, options), || reader.read(size));
             let next = next.map_err(Error::from)?;
             check_block_rows(&tables, &table, next.rows() == 0)?;
             take(predictions?)?;
@@ -254,7 +264,18 @@ impl Forecaster<'_> {
         Ok((ids, (0..table.rows()).into_par_iter().map(|row| extractor.record(row)).collect()))
     }
 
-    fn predict_table(
+    /// Predicts every row of a table in memory.
+    pub fn predict_table(
+        &self,
+        table: &Table,
+        options: &DataOptions,
+    ) -> Result<Predictions, Error> {
+        let tables = self.model.new_tables(options)?;
+        check_block_rows(&tables, table, true)?;
+        self.predict_batch(table, &tables, options)
+    }
+
+    fn predict_batch(
         &self,
         table: &Table,
         tables: &Tables,
@@ -302,30 +323,24 @@ impl Forecaster<'_> {
         })
     }
 
-    /// The ids of a file's rows, and the joint distribution of one target's function at them.
+    /// The ids of a table's rows, and the joint distribution of one target's function at them.
     /// Every row must be readable.
     pub fn predict_jointly(
         &self,
-        path: impl AsRef<Path>,
+        table: &Table,
         options: &DataOptions,
         target: usize,
     ) -> Result<(Vec<String>, Joint), Error> {
-        let (Way::Alone(solver), true) = (&self.way, self.model.new_tables(options)?.is_empty())
-        else {
+        let (Way::Alone(solver), true) = (&self.way, options.blocks.is_empty()) else {
             return Err(Error::setting(
                 "joint predictions need a kernel that is not precomputed, and a predictor that needs no training data",
             ));
         };
-        let table = Reader::open(path, &options.read)?
-            .read_all()?
-            .oriented_for(&self.model.input_names())?;
-        let (ids, outcomes) = self.read(&table, options)?;
+        let (tables, (ids, outcomes)) =
+            (self.model.new_tables(options)?, self.read(table, options)?);
         let records = outcomes.into_iter().collect::<Result<Vec<_>, _>>()?;
         let records: Vec<&Record> = records.iter().map(|(record, _)| record).collect();
-        Ok((
-            ids,
-            self.model.against(&Tables::default(), &records, |gram| solver.joint(gram, target))?,
-        ))
+        Ok((ids, self.model.against(&tables, &records, |gram| solver.joint(gram, target))?))
     }
 }
 

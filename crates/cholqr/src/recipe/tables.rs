@@ -1,15 +1,18 @@
 //! The files behind `precomputed` kernels: square matrices for a fit, and blocks for new rows.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
+
 use std::sync::Arc;
 
 use cholqr_formats::Matrix;
-use cholqr_kernel::{AnyKernel, Precomputed};
+use cholqr_kernel::{AnyKernel, Entries, MatMut, Precomputed};
 
 use super::{Part, Record};
-use crate::data::spread;
-use crate::{Error, Expression};
+
+use crate::{DataOptions, Error, Expression};
+
+/// A larger matrix is checked on this many of its rows, since all of them would be n² reads.
+const CHECKED_ROWS: usize = 4096;
 
 /// One table of values for each `precomputed` of an expression, in order.
 #[derive(Clone, Default)]
@@ -17,6 +20,54 @@ pub(crate) struct Tables {
     tables: Vec<Precomputed>,
     /// The rows of the blocks, if the tables are blocks.
     pub new_rows: Option<usize>,
+    pub for_new_rows: bool,
+}
+
+/// A table in which new rows follow the `1` rows of the fit.
+struct Continued(Precomputed, usize);
+
+impl Continued {
+    fn index(&self, row: usize) -> usize {
+        row.checked_sub(Tables::FIRST_NEW).map_or(row, |new| self.1 + new)
+    }
+}
+
+impl Entries for Continued {
+    fn entry(&self, row: usize, column: usize) -> f64 {
+        self.0.entry(self.index(row), self.index(column))
+    }
+
+    fn block(&self, rows: &[usize], columns: &[usize], out: MatMut<'_, f64>) {
+        let [rows, columns] =
+            [rows, columns].map(|all| all.iter().map(|&row| self.index(row)).collect::<Vec<_>>());
+        self.0.block(&rows, &columns, out);
+    }
+}
+
+/// Names the first pair of rows at which a matrix is not finite or not symmetric.
+fn check_symmetry(matrix: &Matrix) -> Result<(), Error> {
+    let (file, size) = (matrix.file(), matrix.shape().0);
+    let rows: Vec<usize> = (0..size).step_by(size.div_ceil(CHECKED_ROWS).max(1)).collect();
+    let roots: Vec<f64> = (0..size).map(|i| matrix.get(i, i).abs().sqrt()).collect();
+    // In strips, so that both orders are read from the cache.
+    for strip in rows.chunks(32) {
+        for (i, j) in rows
+            .iter()
+            .take_while(|&&i| i <= strip[strip.len() - 1])
+            .flat_map(|&i| strip.iter().map(move |&j| (i, j)))
+        {
+            let (one, other) = (matrix.get(i, j), matrix.get(j, i));
+            let fault = match one.is_finite() && other.is_finite() {
+                false => "not a finite number",
+                true if (one - other).abs() > 1e-6 * roots[i] * roots[j] => "not symmetric",
+                true => continue,
+            };
+            return Err(Error::data(format!(
+                "{file}: it is {fault}: rows {i} and {j} have {one} one way and {other} the other"
+            )));
+        }
+    }
+    Ok(())
 }
 
 fn files(expression: &Expression) -> impl Iterator<Item = Option<&str>> {
@@ -43,7 +94,14 @@ impl Tables {
     }
 
     /// Maps the matrices that the expression names; each has a row and a column per data row.
-    pub fn square(expression: &Expression, rows: usize) -> Result<Self, Error> {
+    pub fn square(
+        expression: &Expression,
+        rows: usize,
+        given: &[Precomputed],
+    ) -> Result<Self, Error> {
+        if !given.is_empty() {
+            return Self::given(expression, given.to_vec());
+        }
         let open = |file: Option<&str>| {
             let matrix = Matrix::open(file.ok_or_else(|| {
                 Error::Expression("precomputed needs a file, as in precomputed(K.npy)".into())
@@ -54,22 +112,7 @@ impl Tables {
                     "{file}: it is {height} × {width}, but the data have {rows} rows"
                 )));
             }
-            // A few whole rows are compared with their columns; all of them would be n² reads.
-            for (i, j) in spread(rows)
-                .step_by(rows.min(1000).div_ceil(8).max(1))
-                .flat_map(|i| spread(rows).map(move |j| (i, j)))
-            {
-                let (one, other, scale) = (
-                    matrix.get(i, j),
-                    matrix.get(j, i),
-                    (matrix.get(i, i) * matrix.get(j, j)).abs().sqrt(),
-                );
-                if (one - other).abs() > 1e-6 * scale {
-                    return Err(Error::data(format!(
-                        "{file}: it is not symmetric: rows {i} and {j} have {one} one way and {other} the other"
-                    )));
-                }
-            }
+            check_symmetry(&matrix)?;
             // By symmetry a column can be read wherever its entries lie together.
             let by_rows = matrix.is_row_major();
             Ok(Precomputed::new(move |row: usize, column: usize| {
@@ -78,19 +121,46 @@ impl Tables {
         };
         Ok(Self {
             tables: files(expression).map(open).collect::<Result<_, Error>>()?,
-            new_rows: None,
+            ..Self::default()
         })
+    }
+
+    fn given(expression: &Expression, tables: Vec<Precomputed>) -> Result<Self, Error> {
+        match files(expression).count() {
+            needed if needed == tables.len() => Ok(Self { tables, ..Self::default() }),
+            needed => Err(Error::setting(format!(
+                "the kernel has {needed} precomputed matrices, and {} are given",
+                tables.len()
+            ))),
+        }
+    }
+
+    /// Hands over each column of each square table of so many rows.
+    pub fn each_column(&self, rows: usize, mut take: impl FnMut(&[f64])) {
+        let (all, mut values): (Vec<usize>, _) = ((0..rows).collect(), vec![0.0; rows]);
+        for (table, column) in
+            self.tables.iter().flat_map(|table| all.iter().map(move |&column| (table, column)))
+        {
+            table.block(&all, &[column], MatMut::from_column_major_slice_mut(&mut values, rows, 1));
+            take(&values);
+        }
     }
 
     /// Maps each (block, diagonal) of new rows. A block has a column for each inducing row in
     /// ascending order, or for each of the `data_rows` of the fit.
     pub fn blocks(
         expression: &Expression,
-        pairs: &[(PathBuf, PathBuf)],
+        options: &DataOptions,
         inducing: &[Record],
         data_rows: usize,
     ) -> Result<Self, Error> {
-        let needed = files(expression).count();
+        if !options.matrices.is_empty() {
+            let continued =
+                |table: &Precomputed| Precomputed::new(Continued(table.clone(), data_rows));
+            let tables = Self::given(expression, options.matrices.iter().map(continued).collect())?;
+            return Ok(Self { for_new_rows: true, ..tables });
+        }
+        let (needed, pairs) = (files(expression).count(), &options.blocks);
         if pairs.len() != needed {
             let help = "give one --block and one --diagonal for each precomputed matrix of the model, in order";
             return Err(Error::setting(format!(
@@ -103,7 +173,7 @@ impl Tables {
             inducing.iter().filter_map(|record| record.parts.iter().find_map(index)).collect();
         indices.sort_unstable();
         let places: Arc<HashMap<usize, usize>> = Arc::new(indices.into_iter().zip(0..).collect());
-        let mut all = Self::default();
+        let mut all = Self { for_new_rows: true, ..Self::default() };
         for (block, diagonal) in pairs {
             let (block, diagonal, places) =
                 (Matrix::open(block)?, Matrix::open(diagonal)?, places.clone());

@@ -8,7 +8,9 @@ use clap::{Parser, Subcommand};
 pub use data::{InputArgs, ReadArgs, SplitArgs, TargetArgs};
 pub use search::{MethodArgs, SearchArgs};
 
-use crate::commands::{Compare, Evaluate, Fit, Inspect, KernelMatrix, Predict, Select, Update};
+use crate::commands::{
+    Compare, Completions, Evaluate, Fit, Inspect, KernelMatrix, Predict, Select, Update,
+};
 use crate::failure::Outcome;
 use crate::progress::Console;
 
@@ -16,6 +18,7 @@ use crate::progress::Console;
 #[derive(Parser)]
 #[command(
     name = "cholqr",
+    bin_name = "cholqr",
     version,
     max_term_width = 100,
     after_help = "\
@@ -23,7 +26,8 @@ Examples:
   cholqr fit molecules.csv --target pki --holdout 0.2 -o model.cholqr
   cholqr predict model.cholqr library.smi -o predictions.csv
 
-Exit status: 0 done, 1 bad data or a failed run, 2 bad usage."
+Exit status: 0 done, 1 bad data or a failed run, 2 bad usage; 130 or 143 if Ctrl-C or SIGTERM
+cut a fit short, whose best model so far is saved."
 )]
 pub struct Cli {
     #[command(subcommand)]
@@ -54,6 +58,8 @@ pub enum Command {
     Kernel(KernelMatrix),
     /// Describe a saved model
     Inspect(Inspect),
+    /// Print a shell's completion script
+    Completions(Completions),
 }
 
 impl Command {
@@ -67,6 +73,7 @@ impl Command {
             Self::Update(command) => command.run(console),
             Self::Kernel(command) => command.run(console),
             Self::Inspect(command) => command.run(),
+            Self::Completions(command) => command.run(),
         }
     }
 }

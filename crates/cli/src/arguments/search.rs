@@ -75,39 +75,27 @@ fn bytes(text: &str) -> Result<u64, String> {
         .ok_or("give a size such as 500M or 8G".into())
 }
 
-fn with<T>(
-    builder: FitConfigBuilder,
-    value: Option<T>,
-    set: fn(FitConfigBuilder, T) -> FitConfigBuilder,
-) -> FitConfigBuilder {
-    value.into_iter().fold(builder, set)
-}
-
 fn row_numbers(path: &Path) -> Outcome<Vec<usize>> {
     cholqr::formats::read_row_numbers(path).map_err(|error| Failure::Run(error.to_string()))
 }
 
 impl SearchArgs {
     pub fn builder(&self) -> Outcome<FitConfigBuilder> {
-        let mut builder =
-            FitConfig::builder().objective(self.objective).fixed(self.fixed).seed(self.seed);
-        builder = with(builder, self.noise, FitConfigBuilder::noise);
-        builder = with(builder, self.optimizer, FitConfigBuilder::optimizer);
-        builder = with(builder, self.block_size, FitConfigBuilder::block_size);
-        builder = with(builder, self.tolerance, FitConfigBuilder::tolerance);
-        builder = with(builder, self.max_memory, FitConfigBuilder::max_memory);
-        builder = with(builder, self.epochs, FitConfigBuilder::epochs);
-        builder = with(builder, self.time_limit, FitConfigBuilder::time_limit);
-        builder = with(
-            builder,
-            self.start_rows.as_deref().map(row_numbers).transpose()?,
-            FitConfigBuilder::start_rows,
-        );
-        Ok(with(
-            builder,
-            self.keep_rows.as_deref().map(row_numbers).transpose()?,
-            FitConfigBuilder::keep_rows,
-        ))
+        let [start, keep] = [&self.start_rows, &self.keep_rows]
+            .map(|path| path.as_deref().map(row_numbers).transpose());
+        Ok(FitConfig::builder()
+            .objective(self.objective)
+            .fixed(self.fixed)
+            .seed(self.seed)
+            .maybe(self.noise, FitConfigBuilder::noise)
+            .maybe(self.optimizer, FitConfigBuilder::optimizer)
+            .maybe(self.block_size, FitConfigBuilder::block_size)
+            .maybe(self.tolerance, FitConfigBuilder::tolerance)
+            .maybe(self.max_memory, FitConfigBuilder::max_memory)
+            .maybe(self.epochs, FitConfigBuilder::epochs)
+            .maybe(self.time_limit, FitConfigBuilder::time_limit)
+            .maybe(start?, FitConfigBuilder::start_rows)
+            .maybe(keep?, FitConfigBuilder::keep_rows))
     }
 }
 
@@ -115,7 +103,7 @@ impl SearchArgs {
 #[command(next_help_heading = "Selection")]
 pub struct MethodArgs {
     /// The size of the inducing set: a number, all (the exact GP) or auto
-    #[arg(short, default_value = "auto", value_name = "N", value_parser = size)]
+    #[arg(short, default_value = "auto", value_name = "N")]
     m: Size,
     /// How the set is chosen
     #[arg(long, default_value = "swap", value_parser = named(Method::ALL, Method::name))]
@@ -128,21 +116,10 @@ pub struct MethodArgs {
     pivots: Option<usize>,
 }
 
-fn size(text: &str) -> Result<Size, String> {
-    match text {
-        "all" => Ok(Size::All),
-        "auto" => Ok(Size::Auto),
-        _ => text.parse().map(Size::Points).map_err(|_| "give a whole number, all or auto".into()),
-    }
-}
-
 impl MethodArgs {
     pub fn config(&self, search: &SearchArgs) -> Outcome<FitConfig> {
-        let builder = with(
-            search.builder()?.size(self.m).method(self.method),
-            self.candidates,
-            FitConfigBuilder::candidates,
-        );
-        Ok(with(builder, self.pivots, FitConfigBuilder::pivots).build()?)
+        let builder = search.builder()?.size(self.m).method(self.method);
+        let builder = builder.maybe(self.candidates, FitConfigBuilder::candidates);
+        Ok(builder.maybe(self.pivots, FitConfigBuilder::pivots).build()?)
     }
 }

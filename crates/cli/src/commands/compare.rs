@@ -88,7 +88,7 @@ impl Contender {
         } else {
             FitConfigBuilder::candidates
         };
-        Ok(self.size.into_iter().fold(common.method(self.method), sized).build()?)
+        Ok(common.method(self.method).maybe(self.size, sized).build()?)
     }
 }
 

@@ -6,8 +6,9 @@ use cholqr::{Calibration, Model, ModelOptions, Predictions};
 use clap::Args;
 
 use crate::arguments::{InputArgs, MethodArgs, ReadArgs, SearchArgs, SplitArgs, TargetArgs, named};
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 use crate::progress::Console;
+use crate::signals::Signals;
 use crate::sink::{Sink, print};
 use crate::{json, report, summary};
 
@@ -34,8 +35,14 @@ pub struct Fit {
     #[arg(long)]
     free_inputs: bool,
     /// Refit the predictive variance on leave-one-out errors, or on held-out rows or groups [default: loo; holdout with --group-column]
-    #[arg(long, value_name = "ON", num_args = 0..=1, value_parser = named(&[Calibration::LeaveOneOut, Calibration::Holdout], calibration_name))]
+    #[arg(long, value_name = "ON", num_args = 0..=1, value_parser = named(Calibration::ALL, Calibration::name))]
     calibrate: Option<Option<Calibration>>,
+    /// Keep the state of the search in this file
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<PathBuf>,
+    /// Go on from the checkpoint if there is one, to the result of an unbroken run
+    #[arg(long, value_name = "FILE", num_args = 0..=1)]
+    resume: Option<Option<PathBuf>>,
     #[command(flatten)]
     target: TargetArgs,
     #[command(flatten)]
@@ -50,14 +57,11 @@ pub struct Fit {
     read: ReadArgs,
 }
 
-fn calibration_name(calibration: Calibration) -> &'static str {
-    if calibration == Calibration::Holdout { "holdout" } else { "loo" }
-}
-
 impl Fit {
     pub fn run(&self, console: &Console) -> Outcome {
         let config = self.method.config(&self.search)?;
-        super::keep_inputs(&[&self.data], &[&self.output, &self.report])?;
+        let checkpoint = self.checkpoint(console)?;
+        super::keep_inputs(&[&self.data], &[&self.output, &self.report, &checkpoint])?;
         let (output, page) =
             (Sink::optional(self.output.as_deref())?, Sink::optional(self.report.as_deref())?);
         let mut data =
@@ -69,9 +73,10 @@ impl Fit {
 
         let grouped = self.target.options(&self.read).group_column.is_some();
         let usual = if grouped { Calibration::Holdout } else { Calibration::LeaveOneOut };
-        let (mut options, mut watcher) =
-            (ModelOptions::default(), console.watcher(self.search.time_limit));
-        (options.free_inputs, options.calibration) =
+        let (mut options, signals) = (ModelOptions::default(), Signals::catch()?);
+        let mut watcher = console.watcher(self.search.time_limit, &signals);
+        (options.checkpoint, options.resume) = (checkpoint, self.resume.is_some());
+        (options.free_inputs, options.calibrate) =
             (self.free_inputs, self.calibrate.map(|on| on.unwrap_or(usual)));
         let model = Model::fit(&data, &config, &options, &mut watcher)?;
         watcher.clear();
@@ -99,6 +104,24 @@ impl Fit {
             json::model(&model, scores.as_deref()).to_string()
         } else {
             summary::describe(&model, scores.as_deref())
-        })
+        })?;
+        signals.outcome()
+    }
+
+    /// The file may be named by either flag.
+    fn checkpoint(&self, console: &Console) -> Outcome<Option<PathBuf>> {
+        let Some(named) = &self.resume else { return Ok(self.checkpoint.clone()) };
+        let path = named.as_ref().or(self.checkpoint.as_ref());
+        let path = path.filter(|path| self.checkpoint.as_ref().is_none_or(|own| own == *path));
+        let path = path.ok_or(Failure::Usage(
+            "--resume needs one checkpoint file\nhelp: give --checkpoint FILE --resume".into(),
+        ))?;
+        let what = if path.exists() {
+            "resuming from it"
+        } else {
+            "there is no checkpoint yet, so the fit starts afresh"
+        };
+        console.notes([format!("{}: {what}", path.display())]);
+        Ok(Some(path.clone()))
     }
 }

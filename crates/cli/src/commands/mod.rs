@@ -1,6 +1,7 @@
 //! One file for each command.
 
 mod compare;
+mod completions;
 mod evaluate;
 mod fit;
 mod inspect;
@@ -15,6 +16,7 @@ use std::path::{Path, PathBuf};
 use cholqr::{DataOptions, Dataset, Forecaster, Model, Predictor};
 use clap::Args;
 pub use compare::{Compare, Contest, Series};
+pub use completions::Completions;
 pub use evaluate::Evaluate;
 pub use fit::Fit;
 pub use inspect::Inspect;

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
+use cholqr::formats::Reader;
 use cholqr::{DataOptions, Forecaster, Model, Predictions};
 use clap::Args;
 
@@ -90,12 +91,7 @@ impl Predict {
         let header: Vec<String> =
             ["id".into()].into_iter().chain(names.iter().flat_map(suffixed)).collect();
         if self.samples.is_some() || self.covariance.is_some() {
-            self.write_joint(
-                &forecaster,
-                &options,
-                &mut sink,
-                self.chosen_target(&model, &options)?,
-            )?;
+            self.write_joint(&forecaster, &options, &mut sink, &model)?;
         } else if let Some(count) = self.top {
             let (target, sign) =
                 (self.chosen_target(&model, &options)?, if self.lowest { -1.0 } else { 1.0 });
@@ -184,10 +180,14 @@ impl Predict {
         forecaster: &Forecaster,
         options: &DataOptions,
         sink: &mut Sink,
-        target: usize,
+        model: &Model,
     ) -> Outcome {
         let covariance = Sink::optional(self.covariance.as_deref())?;
-        let (ids, joint) = forecaster.predict_jointly(&self.data, options, target)?;
+        let table = Reader::open(&self.data, &options.read)
+            .and_then(|reader| reader.read_all()?.oriented_for(&model.input_names()));
+        let target = self.chosen_target(model, options)?;
+        let (ids, joint) =
+            forecaster.predict_jointly(&table.map_err(cholqr::Error::from)?, options, target)?;
         let draws = self
             .samples
             .map(|count| joint.sample(count as usize, self.seed))

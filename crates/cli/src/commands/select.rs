@@ -8,6 +8,7 @@ use clap::Args;
 use crate::arguments::{InputArgs, MethodArgs, ReadArgs, SearchArgs, TargetArgs};
 use crate::failure::{Failure, Outcome};
 use crate::progress::Console;
+use crate::signals::Signals;
 use crate::sink::{Sink, text_cell};
 use crate::summary::rounded;
 
@@ -56,11 +57,12 @@ impl Select {
             (Sink::open(self.output.as_deref())?, Sink::optional(self.features.as_deref())?);
         let data = self.input.load(&self.data, &mut self.target.options(&self.read))?;
         console.notes(data.notes());
+        let signals = Signals::catch()?;
         let model = Model::fit(
             &data,
             &config,
             &ModelOptions::default(),
-            &mut console.watcher(self.search.time_limit),
+            &mut console.watcher(self.search.time_limit, &signals),
         )?;
         let (rows, summary) = (model.inducing_rows(), model.summary());
         console.notes(&summary.size_reason);
@@ -77,6 +79,7 @@ impl Select {
         sink.write_rows(
             rows.into_iter().map(|(row, id)| vec![row.to_string(), text_cell(id, self.raw_ids)]),
         )?;
-        sink.finish()
+        sink.finish()?;
+        signals.outcome()
     }
 }
