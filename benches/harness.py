@@ -54,7 +54,9 @@ def measure(command: Sequence[object], folder: Path) -> Run:
     """Runs a command to its end, and stops the benchmark if it fails."""
     with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
         start = time.perf_counter()
-        child = subprocess.Popen([str(part) for part in command], cwd=folder, stdout=out, stderr=err)
+        child = subprocess.Popen(
+            [str(part) for part in command], cwd=folder, stdout=out, stderr=err
+        )
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - start
         child.returncode = os.waitstatus_to_exitcode(status)
@@ -108,5 +110,7 @@ def publish(page: str, name: str, text: str) -> None:
 def hardware() -> str:
     details = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     model = re.search(r"model name\s*: (.*)", details)
-    vectors = "AVX-512" if "avx512f" in details else "AVX2" if "avx2" in details else platform.machine()
+    vectors = (
+        "AVX-512" if "avx512f" in details else "AVX2" if "avx2" in details else platform.machine()
+    )
     return f"{os.cpu_count()} cores of an {model.group(1) if model else platform.processor()} ({vectors})"

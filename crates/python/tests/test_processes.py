@@ -1,0 +1,42 @@
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+
+import pytest
+
+from cholqr import SparseGPRegressor
+
+
+def fitted_value(rows):
+    return SparseGPRegressor(20).fit(*rows).objective_
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("start", ["fork", "spawn"])
+def test_children_fit_after_the_parent_has(wave, start):
+    want = fitted_value(wave(600))
+    with multiprocessing.get_context(start).Pool(2) as pool:
+        assert pool.map_async(fitted_value, [wave(600)] * 2).get(120) == [want] * 2
+
+
+def test_other_threads_run_during_a_fit_and_can_interrupt_it(wave, monkeypatch):
+    # The signal is sent only once the fit is under way, by a thread that needs the GIL for it.
+    under_way = threading.Event()
+    monkeypatch.setattr("cholqr._progress.Watcher.__call__", lambda *_: under_way.set())
+    sender = threading.Thread(
+        target=lambda: under_way.wait(60) and os.kill(os.getpid(), signal.SIGINT)
+    )
+    sender.start()
+    model = SparseGPRegressor(200, tolerance=0, epochs=10**6, kernel="matern12")
+    with pytest.raises(KeyboardInterrupt):
+        model.fit(*wave(20000))
+    sender.join()
+    assert not hasattr(model, "kernel_")
+
+
+def test_the_command_does_not_import_scikit_learn():
+    code = "import sys, cholqr.__main__; sys.exit('sklearn' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
