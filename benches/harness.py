@@ -1,18 +1,17 @@
 """What the benchmark scripts share: the data sets, running the command, and writing tables."""
 
-import argparse
 import json
 import os
 import platform
 import re
 import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
 DOCS = ROOT / "docs"
@@ -36,8 +35,8 @@ SETS: dict[str, tuple[str, ...]] = {
     "peptides": ("peptide_retention.csv", "--target", "target", *HOLDOUT),
     "kin40k": ("kin40k_train.csv", "--target", "y", "--test", "kin40k_test.csv.gz"),
     "sarcos": ("sarcos_4449.csv", "--target", "torque1", "--columns", "pos1:acc7", *HOLDOUT),
-    "abalone": ("abalone.csv", "--target", "rings", *HOLDOUT),
-    "boston": ("boston.csv", "--target", "medv", *HOLDOUT),
+    "abalone": ("abalone.csv", "--target", "rings", "--holdout", "0.25"),
+    "boston": ("boston.csv", "--target", "medv", "--holdout", "0.1"),
 }
 
 
@@ -50,39 +49,39 @@ class Run:
     peak_bytes: int
 
 
+# Linux reports a child's peak memory as at least its parent's, so a bare interpreter starts it.
+LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(f"\\n{time.perf_counter() - start} {usage.ru_maxrss * 1024}", end="")
+sys.exit(status != 0)
+"""
+
+
 def measure(command: Sequence[object], folder: Path) -> Run:
     """Runs a command to its end, and stops the benchmark if it fails."""
-    with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
-        start = time.perf_counter()
-        child = subprocess.Popen(
-            [str(part) for part in command], cwd=folder, stdout=out, stderr=err
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-        seconds = time.perf_counter() - start
-        child.returncode = os.waitstatus_to_exitcode(status)
-        out.seek(0)
-        err.seek(0)
-        if child.returncode:
-            sys.exit(f"{command} failed:\n{err.read().decode()}")
-        return Run(out.read().decode(), seconds, usage.ru_maxrss * 1024)
+    launch = [sys.executable, "-S", "-c", LAUNCHER, *map(str, command)]
+    done = subprocess.run(launch, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{command} failed:\n{done.stderr}")
+    output, _, usage = done.stdout.rpartition("\n")
+    return Run(output, float(usage.split()[0]), int(usage.split()[1]))
+
+
+def built(*target: str) -> Path:
+    """Builds a cargo target, and returns its program."""
+    command = ["cargo", "build", "--release", "--locked", "--message-format=json", *target]
+    messages = map(json.loads, measure(command, ROOT).output.splitlines())
+    return Path([message["executable"] for message in messages if message.get("executable")][-1])
 
 
 class Bench:
-    """The command, a data folder, and a scratch folder."""
+    """The programs under test, a folder of data sets, and a scratch folder."""
 
-    def __init__(self, description: str | None, parts: Iterable[str]) -> None:
-        parser = argparse.ArgumentParser(description=description)
-        parser.add_argument("--data", type=Path, required=True, help="the folder of data sets")
-        parser.add_argument("--bin", type=Path, help="the command [default: a fresh release build]")
-        parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
-        options = parser.parse_args()
-        if options.bin is None:
-            subprocess.run(["cargo", "build", "--release", "--locked"], cwd=ROOT, check=True)
-        self.data: Path = options.data.resolve()
-        self.binary: Path = (options.bin or ROOT / "target/release/cholqr").resolve()
-        self.parts: list[str] = options.only
-        self._scratch = tempfile.TemporaryDirectory()
-        self.scratch = Path(self._scratch.name)
+    def __init__(self, data: Path, scratch: Path) -> None:
+        self.data, self.scratch = data, scratch
+        self.binary = built("--bin", "cholqr")
 
     def run(self, *arguments: object) -> Run:
         return measure([self.binary, *arguments], self.data)
@@ -90,6 +89,35 @@ class Bench:
     def json(self, *arguments: object) -> Json:
         result: Json = json.loads(self.run(*arguments, "--json").output)
         return result
+
+    def rust(self, name: str, *arguments: object) -> Run:
+        return measure(
+            [built("--package", "cholqr-benches", "--bench", name), *arguments], self.data
+        )
+
+    def peer(self, environment: str, script: str, *arguments: object) -> Run:
+        """Runs a script of benches/peers, with its pinned packages in their own environment."""
+        folder, peers = ROOT / "target/peers" / environment, ROOT / "benches/peers"
+        if not folder.exists():
+            measure([sys.executable, "-m", "venv", folder], ROOT)
+        python = folder / "bin/python"
+        measure([python, "-m", "pip", "install", "-r", peers / f"{environment}.txt"], ROOT)
+        return measure([python, peers / script, *arguments], self.data)
+
+    def synthetic(self, rows: int) -> Path:
+        """A table of eight normal inputs, five of which bear on the target."""
+        path = self.scratch / f"synthetic{rows}.csv"
+        if not path.exists():
+            table = np.column_stack(synthetic(rows, 1))
+            np.savetxt(path, table, "%.6f", ",", header="a,b,c,d,e,f,g,h,y", comments="")
+        return path
+
+
+def synthetic(rows: int, seed: int) -> tuple[Any, Any]:
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((rows, 8))
+    signal = np.sin(X[:, 0] * X[:, 1]) + np.tanh(X[:, 2] - X[:, 3]) + 0.1 * X[:, 4]
+    return X, signal + 0.1 * rng.standard_normal(rows)
 
 
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
@@ -113,4 +141,5 @@ def hardware() -> str:
     vectors = (
         "AVX-512" if "avx512f" in details else "AVX2" if "avx2" in details else platform.machine()
     )
-    return f"{os.cpu_count()} cores of an {model.group(1) if model else platform.processor()} ({vectors})"
+    name = model.group(1) if model else platform.processor()
+    return f"{os.cpu_count()} cores of an {name} ({vectors})"

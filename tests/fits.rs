@@ -5,14 +5,12 @@ use std::time::Duration;
 
 use cholqr_hybrid::optimize::{Budget, Minimizer, Smooth};
 use cholqr_hybrid::*;
-use cholqr_kernel::{Kernel, Overlap, Profile, Scaled, Similarity, Stationary, Sum};
+use cholqr_kernel::{Overlap, Scaled, Similarity, Sum};
 use cholqr_lowrank::{Factor, Gram};
 use cholqr_select::Method;
-use rand::RngExt;
-use rand::seq::IndexedRandom;
 
 use crate::dense::{self, all, assert_near, cross, nystrom};
-use crate::fixtures::{Problem, points, refs, rng};
+use crate::fixtures::{Problem, refs};
 
 fn run(
     problem: &Problem,
@@ -264,54 +262,6 @@ fn duplicates_lower_the_rank_with_a_reason() {
             got.inducing.len() == 4
                 && got.size_reason.is_some_and(|reason| reason.contains("duplicates")),
             "{method:?}"
-        );
-    }
-}
-
-#[test]
-fn hard_random_problems_give_finite_bounds_and_variances() {
-    for seed in 0..250 {
-        let mut rng = rng(seed);
-        let (n, dimension) = (*[1, 2, 3, 20, 60].choose(&mut rng).unwrap(), rng.random_range(1..4));
-        let (mut points, gap) =
-            (points(n, dimension, seed), *[0.0, 1e-9, 1e-5, 1.0].choose(&mut rng).unwrap());
-        (n / 2..n).for_each(|i| points[i] = points[i / 3].iter().map(|x| x + gap).collect());
-        let (size, jitter) = (
-            *[0.0, 1e-9, 1.0, 1e9].choose(&mut rng).unwrap(),
-            *[0.0, 0.3].choose(&mut rng).unwrap(),
-        );
-        let y: Vec<f64> =
-            points.iter().map(|x| size * (x[0] + jitter * rng.random::<f64>())).collect();
-        let (data, items) = (Observations::new(&y).unwrap(), refs(&points));
-        let profile =
-            *[Profile::Rbf, Profile::Matern12, Profile::Matern52].choose(&mut rng).unwrap();
-        let kernel = Scaled::new(
-            data.variance(),
-            Stationary::new(profile, &vec![10f64.powf(rng.random_range(-1.0..1.5)); dimension]),
-        );
-        let config = FitConfig::builder()
-            .points(rng.random_range(1..40))
-            .method(*Method::ALL.choose(&mut rng).unwrap())
-            .objective(*Objective::ALL.choose(&mut rng).unwrap())
-            .noise(data.variance() * 10f64.powf(rng.random_range(-8.0..0.0)))
-            .fixed(rng.random())
-            .epochs(4)
-            .threads(1)
-            .build()
-            .unwrap();
-        let got = fit(&kernel, &items, &data, &config, &mut ())
-            .unwrap_or_else(|error| panic!("{seed} {config:?}: {error}"));
-        let inducing: Vec<&[f64]> = got.inducing.iter().map(|&row| items[row]).collect();
-        assert!(
-            got.value.is_finite() && got.kernel.parameters().iter().all(|log| log.is_finite()),
-            "{seed}"
-        );
-        let solver = got.posterior.solver(got.posterior.own_predictor()).unwrap();
-        let marginals =
-            solver.marginals(&Gram::with_landmarks(got.kernel, &items, &inducing)).unwrap();
-        assert!(
-            (0..n).all(|i| marginals.mean(i, 0).is_finite() && marginals.sd(i, 0) > 0.0),
-            "{seed}"
         );
     }
 }

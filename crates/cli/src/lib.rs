@@ -1,4 +1,5 @@
-//! The `cholqr` command, as a function that the Python package can call too.
+//! The `cholqr` command, as a function that the Python package can call too. The functions are
+//! not part of the stable interface; the command line is.
 
 mod arguments;
 mod commands;
@@ -17,6 +18,7 @@ use clap::Parser;
 use failure::Failure;
 
 /// Runs the command, whose name is the first of `arguments`, and returns its exit status.
+#[doc(hidden)]
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let cli = match Cli::try_parse_from(arguments) {
         Ok(cli) => cli,
@@ -40,6 +42,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 }
 
 /// What `cholqr inspect --json` prints.
+#[doc(hidden)]
 pub fn inspect(model: &cholqr::Model) -> String {
     json::model(model, None).to_string()
 }

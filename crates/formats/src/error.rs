@@ -28,6 +28,7 @@ pub struct ReadError {
 
 impl ReadError {
     /// An error about a whole file.
+    #[doc(hidden)]
     pub fn new(kind: ReadErrorKind, file: &str, cause: impl fmt::Display) -> Self {
         Self { kind, file: file.into(), line: None, cause: cause.to_string(), help: None }
     }
@@ -42,12 +43,14 @@ impl ReadError {
 
     /// Adds the line, counted from 1.
     #[must_use]
+    #[doc(hidden)]
     pub fn at(self, line: u64) -> Self {
         Self { line: Some(line), ..self }
     }
 
     /// Adds a way to mend it, after any that it has.
     #[must_use]
+    #[doc(hidden)]
     pub fn help(self, help: impl fmt::Display) -> Self {
         let help = self.help.as_ref().map_or(help.to_string(), |first| format!("{first}; {help}"));
         Self { help: Some(help), ..self }

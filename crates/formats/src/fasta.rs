@@ -1,10 +1,8 @@
 //! FASTA: the id is the header's first word, and each `key=value` in the header is a column.
 
-use cholqr_kernel::sequence::MOST_RESIDUES;
-
 use crate::ReadError;
 use crate::error::quoted;
-use crate::lines::{Lines, is_aside};
+use crate::lines::{LONGEST_LINE, Lines, is_aside};
 use crate::tagged::Record;
 
 pub(crate) fn record(lines: &mut Lines) -> Result<Option<Record>, ReadError> {
@@ -17,8 +15,10 @@ pub(crate) fn record(lines: &mut Lines) -> Result<Option<Record>, ReadError> {
             }
             (Some(header), None) => record = Some(from_header(line, header)),
             _ if is_aside(&text) || text.starts_with(';') => {}
-            // Past the limit the sequence is refused anyway, so the rest need not be kept.
-            (None, Some(_)) if sequence.len() > 2 * MOST_RESIDUES => {}
+            (None, Some(record)) if sequence.len() > LONGEST_LINE => {
+                let cause = format!("the sequence is longer than {} MB", LONGEST_LINE >> 20);
+                return Err(lines.error(record.line, cause));
+            }
             (None, Some(_)) => sequence.push_str(text.trim()),
             (None, None) => {
                 return Err(lines

@@ -27,6 +27,7 @@ impl Table {
 
     /// Whether the ids of `targets` are among this table's column names more than in its first
     /// column, as for a count table with samples as columns.
+    #[doc(hidden)]
     pub fn has_samples_as_columns(
         &self,
         targets: &Self,
@@ -44,6 +45,7 @@ impl Table {
     ///
     /// Rows are matched by id, or by position if either table has none. An id that repeats is
     /// paired in order if both tables repeat it equally.
+    #[doc(hidden)]
     pub fn join(&mut self, targets: &Self, id: Option<&str>) -> Result<Vec<String>, ReadError> {
         (0..targets.rows()).try_for_each(|row| targets.check_row(row))?;
         let (key, named) =

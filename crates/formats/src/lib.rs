@@ -36,11 +36,15 @@ mod tu;
 mod values;
 
 pub use error::{ReadError, ReadErrorKind};
-pub use names::nearest;
-pub use npy::{Matrix, write_npy_header};
 pub use options::{Format, ReadOptions};
-pub use output::Output;
 pub use reader::Reader;
-pub use row_numbers::read_row_numbers;
 pub use table::{Kind, Table};
 pub use values::Values;
+// For `cholqr` and its command; not part of the stable interface.
+#[doc(hidden)]
+pub use {
+    names::nearest,
+    npy::{Matrix, write_npy_header},
+    output::Output,
+    row_numbers::read_row_numbers,
+};

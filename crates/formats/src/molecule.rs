@@ -7,7 +7,7 @@
 
 use chematic_core::{Atom, AtomIdx, BondOrder, Element, Molecule, MoleculeBuilder};
 use chematic_perception::ring_atom_flags;
-use chematic_smiles::{SmilesParseLimits, parse_with_limits, rdkit_sanitized_model};
+use chematic_smiles::{SmilesError, SmilesParseLimits, parse_with_limits, rdkit_sanitized_model};
 use cholqr_kernel::graph::{Graph, weisfeiler_lehman};
 use cholqr_kernel::hash;
 
@@ -25,8 +25,12 @@ pub(crate) fn from_smiles(text: &str, keep_salts: bool) -> Made {
         max_atoms: MOST_ATOMS,
         max_bonds: 2 * MOST_ATOMS,
     };
-    let molecule = parse_with_limits(smiles, &limits)
-        .map_err(|error| format!("not a valid SMILES: {error}"))?;
+    let molecule = parse_with_limits(smiles, &limits).map_err(|error| match error {
+        SmilesError::ResourceLimit { .. } => {
+            format!("it is larger than the limit of {MOST_ATOMS} atoms")
+        }
+        _ => format!("not a valid SMILES: {error}"),
+    })?;
     perceive(&molecule, keep_salts)
 }
 

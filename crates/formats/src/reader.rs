@@ -83,6 +83,7 @@ impl Reader {
     }
 
     /// The batch read last together with all remaining rows, for a table of text.
+    #[doc(hidden)]
     pub fn with_rest(&mut self, mut batch: Table) -> Result<Table, ReadError> {
         if (0..batch.width()).any(|at| batch.kind(at) != crate::Kind::Text) {
             return Err(ReadError::layout(

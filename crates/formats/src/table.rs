@@ -200,11 +200,13 @@ impl Table {
     }
 
     /// The column that names the rows: `id`, or else an unnamed first column.
+    #[doc(hidden)]
     pub fn id_column(&self) -> Result<Option<usize>, ReadError> {
         Ok(self.find("id")?.or((self.width() > 0 && self.name(0).is_empty()).then_some(0)))
     }
 
     /// An error about one row, with its line.
+    #[doc(hidden)]
     pub fn row_error(&self, row: usize, cause: impl Display) -> ReadError {
         match self.lines[row] {
             0 => ReadError::new(
@@ -217,6 +219,7 @@ impl Table {
     }
 
     /// An error about one cell, which it quotes.
+    #[doc(hidden)]
     pub fn cell_error(&self, row: usize, column: usize, cause: impl Display) -> ReadError {
         let (name, text) = (quoted(self.name(column)), self.text(row, column));
         match text.is_empty() {
@@ -240,17 +243,20 @@ impl Table {
     }
 
     /// Whether a cell is blank, or says NA or the like.
+    #[doc(hidden)]
     pub fn is_missing(&self, row: usize, column: usize) -> bool {
         matches!(self.kind(column), Kind::Text | Kind::Numbers)
             && number::is_missing(&self.text(row, column))
     }
 
     /// Whether a cell has no text to serve as a category; `none` and `-` may well be categories.
+    #[doc(hidden)]
     pub fn is_blank(&self, row: usize, column: usize) -> bool {
         ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan"].contains(&&*self.text(row, column))
     }
 
     /// Whether a cell is a number with something more, such as `12 kg`, `(3.5)`, `5%` or `<0.1`.
+    #[doc(hidden)]
     pub fn looks_numeric(&self, row: usize, column: usize) -> bool {
         let text = self.text(row, column);
         let core = text
@@ -263,6 +269,7 @@ impl Table {
     }
 
     /// Whether a cell holds a finite number.
+    #[doc(hidden)]
     pub fn is_number(&self, row: usize, column: usize) -> bool {
         self.parse(row, column).is_some()
     }
@@ -335,6 +342,7 @@ impl Table {
     }
 
     /// Whether the `expected` column names run down the first column instead of along the header.
+    #[doc(hidden)]
     pub fn is_transposed_for(&self, expected: &[&str]) -> bool {
         let lacks = |name: &&str| self.find(name) == Ok(None);
         let names: HashSet<&str> = expected.iter().copied().collect();
@@ -344,6 +352,7 @@ impl Table {
     }
 
     /// The table, transposed if that is how it has the `expected` columns.
+    #[doc(hidden)]
     pub fn oriented_for(self, expected: &[&str]) -> Result<Self, ReadError> {
         if self.is_transposed_for(expected) { self.transposed() } else { Ok(self) }
     }
@@ -365,7 +374,8 @@ impl Table {
     /// names become the column `id`.
     pub fn transposed(&self) -> Result<Self, ReadError> {
         let skipped = usize::from(self.width() > 0 && self.kind(0) == Kind::Text).min(self.width());
-        let samples = skipped..self.width();
+        let (samples, decimal) =
+            (skipped..self.width(), self.columns.first().map_or('.', |first| first.decimal));
         let mut columns =
             vec![Column::new("id", Cells::Text(samples.clone().map(|at| self.name(at)).collect()))];
         for row in 0..self.rows() {
@@ -376,7 +386,7 @@ impl Table {
                 crate::names::numbered(row)
             };
             let cells = Cells::Text(samples.clone().map(|at| self.text(row, at)).collect());
-            columns.push(Column { name, cells, decimal: self.columns[0].decimal });
+            columns.push(Column { name, cells, decimal });
         }
         let note =
             format!("{}: its columns are read as samples, and its rows as features", self.file);

@@ -335,3 +335,12 @@ fn an_output_replaces_a_file_only_when_finished() {
         );
     }
 }
+
+#[test]
+fn records_with_no_fields_can_be_transposed() {
+    let mut options = ReadOptions::default();
+    options.transpose = true;
+    let table =
+        Reader::new("empty.jsonl", "{}\n{}\n".as_bytes(), &options).unwrap().read_all().unwrap();
+    assert_eq!((table.rows(), table.width()), (0, 3));
+}

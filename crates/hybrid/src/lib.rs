@@ -25,14 +25,18 @@ mod scores;
 mod search;
 
 pub use error::FitError;
-pub use objective::{Bounds, Evaluation, Objective, evaluate, evaluate_exact};
+pub use objective::{Bounds, Objective};
 pub use observations::Observations;
 pub use optimize::Optimizer;
-pub use posterior::{Joint, Marginals, Posterior, PosteriorState, Predictor, Solver, Training};
+pub use posterior::{Joint, Marginals, Predictor};
 pub use scores::Scores;
-#[doc(hidden)]
-pub use search::{Checkpoint, Keeper, shards};
 pub use search::{
-    Coordinates, Fit, FitConfig, FitConfigBuilder, Observer, Phase, Progress, Size, Stop, fit,
-    fit_free_inputs, with_threads,
+    FitConfig, FitConfigBuilder, Observer, Phase, Progress, Size, Stop, with_threads,
+};
+// What `cholqr` is built from; not part of the stable interface.
+#[doc(hidden)]
+pub use {
+    objective::{Evaluation, evaluate, evaluate_exact},
+    posterior::{Posterior, PosteriorState, Solver, Training},
+    search::{Checkpoint, Coordinates, Fit, Keeper, fit, fit_free_inputs, shards},
 };

@@ -140,21 +140,25 @@ impl Observations {
     }
 
     /// The targets as given.
+    #[doc(hidden)]
     pub fn targets(&self) -> &[Vec<f64>] {
         &self.targets
     }
 
     /// The known noise variances, if any.
+    #[doc(hidden)]
     pub fn known_noise(&self) -> Option<&[f64]> {
         self.known_noise.as_deref()
     }
 
     /// The block labels, if any.
+    #[doc(hidden)]
     pub fn block_labels(&self) -> Option<&[usize]> {
         self.blocks.as_deref()
     }
 
     /// The variance that the model sees, from which starting values are scaled; 1 if that is 0.
+    #[doc(hidden)]
     pub fn variance(&self) -> f64 {
         match self.units[..] {
             [only] if only.variance > 0.0 => only.variance,
@@ -164,6 +168,7 @@ impl Observations {
 
     /// The given rows, centred and scaled as the whole is.
     #[must_use]
+    #[doc(hidden)]
     pub fn subset(&self, rows: &[usize]) -> Self {
         fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
             rows.iter().map(|&row| values[row]).collect()

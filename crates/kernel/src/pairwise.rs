@@ -6,7 +6,7 @@
 //! Cost: O(d) a pair.
 
 use faer::{MatMut, MatRef};
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use crate::support::{Scratch, column, column_mut};
 
@@ -67,7 +67,7 @@ pub(crate) fn pack(items: &[&[f64]], dimension: usize, map: impl Fn(usize, f64) 
 
 /// `rows` is d × r and `columns` is d × c, as [`pack`] makes them; `out` is r × c.
 pub(crate) fn pairwise<O: Op>(op: O, rows: MatRef<f64>, columns: MatRef<f64>, out: MatMut<f64>) {
-    Arch::new().dispatch(Pairwise { _op: op, rows, columns, out });
+    crate::support::widest().dispatch(Pairwise { _op: op, rows, columns, out });
 }
 
 struct Pairwise<'a, O> {
@@ -141,7 +141,7 @@ mod tests {
         for (d, r, c) in [(1, 1, 1), (3, 8, 4), (5, 19, 7), (9, 33, 2)] {
             let x = Mat::from_fn(d, r, entry);
             let z = Mat::from_fn(d, c, |t, j| entry(t * 2, j));
-            for arch in [Arch::new(), Arch::Scalar] {
+            for arch in [pulp::Arch::new(), pulp::Arch::Scalar] {
                 let mut out = Mat::zeros(r, c);
                 let (rows, columns) = (x.as_ref(), z.as_ref());
                 arch.dispatch(Pairwise { _op: make(), rows, columns, out: out.as_mut() });

@@ -63,6 +63,7 @@ impl Factor {
 
     /// Like [`Factor::empty`], but L is never stored: each pass recomputes its tiles from the
     /// kernel, for 2nm² more operations and O(n + m²) memory. It takes points in blocks only.
+    #[doc(hidden)]
     pub fn unstored(gram: &Gram, capacity: usize) -> Result<Self, FactorError> {
         Self::new(gram, capacity, None)
     }
@@ -143,6 +144,7 @@ impl Factor {
     }
 
     /// [`Factor::rebuild`] from K[I, I] with its jitter, diag K and a source of K[rows, I].
+    #[doc(hidden)]
     pub fn rebuild_with(
         &mut self,
         inducing: &[usize],
@@ -155,6 +157,7 @@ impl Factor {
     }
 
     /// Like [`Factor::rebuild`], in the basis of another factor of the same set, whose D is given.
+    #[doc(hidden)]
     pub fn rebuild_in(
         &mut self,
         gram: &Gram,
@@ -166,6 +169,7 @@ impl Factor {
     }
 
     /// Follows a change of the kernel by the factor `ratio`. Cost: O(nm).
+    #[doc(hidden)]
     pub fn rescale(&mut self, ratio: f64) {
         for_each(self.values.iter_mut().flat_map(Tall::tiles_mut), |(_, tile)| {
             scale_entries(tile, ratio.sqrt())
@@ -213,6 +217,7 @@ impl Factor {
     }
 
     /// L[P, :]ᵀ, and what the set leaves of K[P, P], for the columns P of `block`.
+    #[doc(hidden)]
     pub fn schur(&self, gram: &Gram, block: &Block) -> Result<(Mat<f64>, Mat<f64>), FactorError> {
         let rows = self.residual.len();
         if let Some(&row) = block.indices().iter().find(|&&row| row >= rows) {

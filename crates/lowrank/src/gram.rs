@@ -27,6 +27,7 @@ impl<'a> Gram<'a> {
     }
 
     /// The matrix of `kernel` on `rows`, with `landmarks` as further columns.
+    #[doc(hidden)]
     pub fn with_landmarks<K: Kernel + 'a>(
         kernel: K,
         rows: &'a [&'a K::Input],
@@ -42,6 +43,7 @@ impl<'a> Gram<'a> {
 
     /// Adds the number of kernel values computed, from the diagonal on, to `counter`.
     #[must_use]
+    #[doc(hidden)]
     pub fn counted(self, counter: &'a AtomicU64) -> Self {
         counter.fetch_add(self.rows() as u64, Ordering::Relaxed);
         Self { counter: Some(counter), ..self }
@@ -53,11 +55,13 @@ impl<'a> Gram<'a> {
     }
 
     /// The indices of the landmarks.
+    #[doc(hidden)]
     pub fn landmarks(&self) -> Vec<usize> {
         (self.rows()..self.rows() + self.landmarks).collect()
     }
 
     /// The number of the kernel's hyperparameters.
+    #[doc(hidden)]
     pub fn parameter_count(&self) -> usize {
         self.parameters
     }
@@ -68,11 +72,13 @@ impl<'a> Gram<'a> {
     }
 
     /// Adds Σᵢ adjointᵢ ∂Kᵢᵢ/∂θ over `rows` to `gradient`.
+    #[doc(hidden)]
     pub fn diagonal_backward(&self, rows: Range<usize>, adjoint: &[f64], gradient: &mut [f64]) {
         self.source.diagonal_backward(rows, adjoint, gradient);
     }
 
     /// Prepares the columns K[:, indices].
+    #[doc(hidden)]
     pub fn columns(&self, indices: &[usize]) -> Result<Block<'_>, FactorError> {
         match indices.iter().find(|&&index| index >= self.rows() + self.landmarks) {
             Some(&row) => Err(FactorError::NoSuchRow { row, rows: self.rows() }),

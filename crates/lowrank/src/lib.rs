@@ -45,16 +45,21 @@ mod rows;
 pub mod tiles;
 
 pub use error::FactorError;
-pub use exchange::Exchange;
 pub use factor::{Factor, NewColumn};
-pub use gram::{Block, Gram};
-pub use moments::{Moments, Weighting};
-pub use pivoting::Elimination;
-pub use pool::{Pool, PoolMoments};
+pub use gram::Gram;
+pub use moments::Weighting;
 pub use qr::{AugmentedQr, NewDirection};
 pub use rotation::Rotation;
+// What the engines are built from; not part of the stable interface.
 #[doc(hidden)]
-pub use rows::Rows;
+pub use {
+    exchange::Exchange,
+    gram::Block,
+    moments::Moments,
+    pivoting::Elimination,
+    pool::{Pool, PoolMoments},
+    rows::Rows,
+};
 
 /// The diagonal of K[I, I] is raised by this fraction of itself.
 ///

@@ -30,26 +30,31 @@ impl Weighting {
     }
 
     /// The diagonal of Ω, unless it is all ones.
+    #[doc(hidden)]
     pub fn weights(&self) -> Option<&[f64]> {
         self.weights.as_deref()
     }
 
     /// ΩY.
+    #[doc(hidden)]
     pub fn weighted_targets(&self) -> MatRef<'_, f64> {
         self.targets.as_ref()
     }
 
     /// T.
+    #[doc(hidden)]
     pub fn target_count(&self) -> usize {
         self.targets.ncols()
     }
 
     /// tr(YᵀΩY).
+    #[doc(hidden)]
     pub fn energy(&self) -> f64 {
         self.energy
     }
 
     /// Σ Ωᵢ vᵢ wᵢ.
+    #[doc(hidden)]
     pub fn dot(&self, v: &[f64], w: &[f64]) -> f64 {
         match &self.weights {
             Some(weights) => weights.iter().zip(v).zip(w).map(|((o, v), w)| o * v * w).sum(),
@@ -58,6 +63,7 @@ impl Weighting {
     }
 
     /// Σ Ωᵢ vᵢ.
+    #[doc(hidden)]
     pub fn sum(&self, v: &[f64]) -> f64 {
         self.weights
             .as_ref()
@@ -65,6 +71,7 @@ impl Weighting {
     }
 
     /// Ω times a tile, or `None` where that is the tile itself.
+    #[doc(hidden)]
     pub fn weigh(&self, rows: &Range<usize>, tile: MatRef<'_, f64>) -> Option<Scratch> {
         self.weights.as_ref().map(|weights| scaled_rows(tile, &weights[rows.clone()]))
     }
@@ -87,11 +94,13 @@ impl Moments {
     }
 
     /// The moments of no rows.
+    #[doc(hidden)]
     pub fn zero(rank: usize, targets: usize) -> Self {
         Self { gram: Mat::zeros(rank, rank), projection: Mat::zeros(rank, targets) }
     }
 
     /// Adds one tile of L. Only the lower triangle of G is kept up until [`Moments::finish`].
+    #[doc(hidden)]
     pub fn add_tile(&mut self, weighting: &Weighting, rows: Range<usize>, tile: MatRef<'_, f64>) {
         let weighted = weighting.weigh(&rows, tile);
         add_lower_inner(
@@ -110,6 +119,7 @@ impl Moments {
 
     /// Completes G after the last tile.
     #[must_use]
+    #[doc(hidden)]
     pub fn finish(mut self) -> Self {
         mirror_lower(self.gram.as_mut());
         self
@@ -125,6 +135,7 @@ impl Total for Moments {
 
 impl Factor {
     /// G and b, summed afresh.
+    #[doc(hidden)]
     pub fn moments(&self, gram: &Gram, weighting: &Weighting) -> Result<Moments, FactorError> {
         let zero = || Moments::zero(self.rank(), weighting.target_count());
         Ok(self
@@ -134,6 +145,7 @@ impl Factor {
     }
 
     /// Brings `moments` from the factor without its last column to the whole. Cost: O(nm).
+    #[doc(hidden)]
     pub fn grow_moments(
         &self,
         weighting: &Weighting,

@@ -57,6 +57,7 @@ impl Factor {
     /// The pool of `candidates`, given the set's current moments under each weighting.
     ///
     /// `slack` is the rounding error that entries of G may take on; 0 asks for full accuracy.
+    #[doc(hidden)]
     pub fn pool(
         &self,
         gram: &Gram,
@@ -68,6 +69,7 @@ impl Factor {
     }
 
     /// Like [`Factor::pool`] without the products between candidates: enough to add any one.
+    #[doc(hidden)]
     pub fn singles(
         &self,
         gram: &Gram,

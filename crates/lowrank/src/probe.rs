@@ -14,6 +14,7 @@ const LEAST_PIVOT: f64 = 1e-2;
 
 impl Gram<'_> {
     /// Fails if, on `rows`, the kernel is not finite, symmetric and positive semidefinite.
+    #[doc(hidden)]
     pub fn probe(&self, rows: &[usize]) -> Result<(), FactorError> {
         let square = self.columns(rows)?.square()?;
         let own: Vec<f64> = (0..rows.len()).map(|i| square[(i, i)].abs()).collect();

@@ -109,6 +109,7 @@ impl AugmentedQr {
     }
 
     /// Ω^½ v.
+    #[doc(hidden)]
     pub fn scaled(&self, v: &[f64]) -> Vec<f64> {
         match &self.roots {
             Some(roots) => v.iter().zip(roots).map(|(v, root)| v * root).collect(),

@@ -57,6 +57,7 @@ impl Rows<'_> {
 
 impl Factor {
     /// Access to L, for the kernel matrix that this factor stands for.
+    #[doc(hidden)]
     pub fn rows<'a>(&'a self, gram: &'a Gram) -> Result<Rows<'a>, FactorError> {
         Ok(Rows(match &self.values {
             Some(values) => Source::Stored(values),

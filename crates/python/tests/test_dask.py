@@ -1,16 +1,15 @@
 import os
 import signal
 
+import cholqr
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from cholqr import SparseGPRegressor, _dask
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
-
-import cholqr
-from cholqr import SparseGPRegressor, _dask
 
 
 @pytest.fixture(scope="module")

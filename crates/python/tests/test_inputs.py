@@ -1,19 +1,18 @@
 import json
 import pickle
 
+import cholqr
 import networkx as nx
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from cholqr import SparseGPRegressor
 from numpy.testing import assert_allclose, assert_array_equal
 from rdkit import Chem
 from scipy import sparse
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.model_selection import cross_val_score
-
-import cholqr
-from cholqr import SparseGPRegressor
 
 KEPT = {"noise": 0.1, "fixed": True, "method": "keep", "start_rows": range(12)}
 

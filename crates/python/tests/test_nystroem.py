@@ -1,3 +1,4 @@
+import cholqr
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -5,8 +6,6 @@ from sklearn import kernel_approximation
 from sklearn.linear_model import Ridge
 from sklearn.metrics.pairwise import pairwise_kernels
 from sklearn.pipeline import make_pipeline
-
-import cholqr
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
 import json
 import pickle
 
+import cholqr
 import numpy as np
 import pandas as pd
 import pytest
+from cholqr import Nystroem, SparseGPRegressor
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -12,9 +14,6 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
-
-import cholqr
-from cholqr import Nystroem, SparseGPRegressor
 
 FIXED = {"kernel": "rbf(variance=1.5, lengthscale=0.8)", "noise": 0.05, "fixed": True}
 

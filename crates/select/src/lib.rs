@@ -1,5 +1,7 @@
 //! Choosing the inducing set at fixed hyperparameters.
 //!
+//! Only [`Method`] is part of the stable interface; `cholqr` is the way to run one.
+//!
 //! Every method is a [`Selector`] that works on a [`Factor`](cholqr_lowrank::Factor) under a
 //! [`Criterion`]. The notation is that of `cholqr_lowrank`, with these additions:
 //!
@@ -18,10 +20,12 @@ mod pivoted;
 mod selector;
 mod swap;
 
-pub use criterion::{Criterion, Gain, Penalty};
-pub use method::{Method, MethodOptions};
-pub use paper::{Candidate, CholQr, InformationPivots};
+pub use method::Method;
 #[doc(hidden)]
-pub use selector::Elsewhere;
-pub use selector::{Epoch, Monitor, Rng, Search, Selector};
-pub use swap::PairTable;
+pub use {
+    criterion::{Criterion, Gain, Penalty},
+    method::MethodOptions,
+    paper::{Candidate, CholQr, InformationPivots},
+    selector::{Elsewhere, Epoch, Monitor, Rng, Search, Selector},
+    swap::PairTable,
+};

@@ -96,33 +96,39 @@ impl Method {
     }
 
     /// Whether this is one of the variants of the published algorithm.
+    #[doc(hidden)]
     pub fn is_cholqr(self) -> bool {
         matches!(self, Self::Cholqr | Self::CholqrOptimised | Self::CholqrAdaptive)
     }
 
     /// Whether hyperparameter steps belong between the additions of the first pass.
+    #[doc(hidden)]
     pub fn interleaves(self) -> bool {
         matches!(self, Self::Titsias | Self::TitsiasVariance)
     }
 
     /// Whether the method has nothing to go by without targets.
+    #[doc(hidden)]
     pub fn needs_targets(self) -> bool {
         matches!(self, Self::SmolaBartlett | Self::Seeger | Self::MatchingPursuit)
     }
 
     /// Whether [`MethodOptions::candidates`] means anything to it.
+    #[doc(hidden)]
     pub fn takes_candidates(self) -> bool {
         self.interleaves()
             || matches!(self, Self::Swap | Self::SmolaBartlett | Self::MatchingPursuit)
     }
 
     /// Whether [`MethodOptions::pivots`] means anything to it.
+    #[doc(hidden)]
     pub fn takes_pivots(self) -> bool {
         self.is_cholqr() || self == Self::Csi
     }
 
     /// The n × m matrices that it keeps for so many data terms; and whether it can do without any,
     /// on a factor that is not stored.
+    #[doc(hidden)]
     pub fn storage(self, terms: usize) -> (usize, bool) {
         match self {
             Self::Swap | Self::Variance | Self::Rpcholesky | Self::Random | Self::Keep => (1, true),
@@ -134,6 +140,7 @@ impl Method {
     }
 
     /// A selector in its starting state.
+    #[doc(hidden)]
     pub fn selector(self, options: MethodOptions) -> Box<dyn Selector> {
         let (candidates, pivots) =
             (options.candidates.map(|c| c.max(1)), options.pivots.map(|z| z.max(1)));

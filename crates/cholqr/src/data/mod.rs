@@ -218,6 +218,7 @@ impl Dataset {
     }
 
     /// Each training row's only input and first target, if the input is one number.
+    #[doc(hidden)]
     pub fn as_curve(&self) -> Option<Vec<(f64, f64)>> {
         let targets = &self.targets.first()?.1;
         let point = |at: usize| match (&*self.records[at].numbers, &*self.records[at].parts) {

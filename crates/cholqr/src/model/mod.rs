@@ -130,6 +130,7 @@ impl Model {
     }
 
     /// Each inducing item's position, if the input is one number.
+    #[doc(hidden)]
     pub fn inducing_positions(&self) -> Option<Vec<f64>> {
         self.inducing
             .iter()

@@ -155,6 +155,7 @@ impl Model {
     }
 
     /// The (mean, deviation) of the first target at each position, if the input is one number.
+    #[doc(hidden)]
     pub fn predict_curve(&self, positions: &[f64]) -> Result<Vec<(f64, f64)>, Error> {
         let records: Vec<Record> = positions
             .iter()

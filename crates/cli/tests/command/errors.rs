@@ -61,6 +61,7 @@ fn mistakes_are_named_with_the_mend_and_the_right_status() {
         ("fit esol.csv --target log", 1, "did you mean \"logs\"?"),
         ("fit esol.csv --target logs --kernel tanimotto", 2, "did you mean tanimoto?"),
         ("fit esol.csv --target logs --kernel tanimoto(radios=2)", 2, "did you mean radius?"),
+        ("fit wave.csv --target y --kernel rfb", 2, "did you mean rbf?"),
         ("fit esol.csv --target logs --kernel wl+", 2, "character 4"),
         ("fit wave.csv --target y --kernel rbf(lengthscale=[1,2,3])", 2, "1 or 2 values"),
         ("fit wave.csv --target y --kernel rbf(variance=-1)", 2, "positive"),

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 
 use cholqr::formats::{Matrix, write_npy_header};
 use serde_json::Value;
@@ -13,6 +13,16 @@ pub struct Ran {
     pub status: i32,
     pub out: String,
     pub err: String,
+}
+
+impl Ran {
+    /// The status is −1 after a death by signal.
+    pub fn of(child: Child) -> Self {
+        let output = child.wait_with_output().unwrap();
+        let [out, err] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self { status: output.status.code().unwrap_or(-1), out, err }
+    }
 }
 
 pub fn fixture(name: &str) -> PathBuf {
@@ -80,23 +90,29 @@ impl Sandbox {
     }
 
     /// Arguments are split at spaces, except between single quotes.
-    pub fn piped(&self, arguments: &str, input: &str) -> Ran {
+    pub fn spawn(&self, arguments: &str) -> Child {
         let words = arguments.split('\'').enumerate().flat_map(|(at, part)| {
             if at % 2 == 1 { vec![part] } else { part.split_whitespace().collect() }
         });
-        let mut command = Command::new(env!("CARGO_BIN_EXE_cholqr"));
-        command
-            .args(words)
-            .current_dir(self.0.path())
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped());
-        let mut child = command.spawn().unwrap();
+        self.start(Command::new(env!("CARGO_BIN_EXE_cholqr")).args(words))
+    }
+
+    fn start(&self, command: &mut Command) -> Child {
+        let command = command.current_dir(self.0.path()).stdin(Stdio::piped());
+        command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+    }
+
+    pub fn piped(&self, arguments: &str, input: &str) -> Ran {
+        let mut child = self.spawn(arguments);
         child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
-        let output = child.wait_with_output().unwrap();
-        let [out, err] =
-            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Ran { status: output.status.code().unwrap(), out, err }
+        Ran::of(child)
+    }
+
+    /// Runs a script that has the command on its path, up to its first failure.
+    pub fn shell(&self, script: &str) -> Ran {
+        let folder = Path::new(env!("CARGO_BIN_EXE_cholqr")).parent().unwrap();
+        let path = format!("{}:{}", folder.display(), std::env::var("PATH").unwrap());
+        Ran::of(self.start(Command::new("sh").args(["-ec", script]).env("PATH", path)))
     }
 
     #[track_caller]

@@ -87,6 +87,7 @@ pub struct Bounds {
 
 impl Bounds {
     /// From its two ends.
+    #[doc(hidden)]
     pub fn new(lower: f64, upper: f64) -> Self {
         Self { lower, upper }
     }

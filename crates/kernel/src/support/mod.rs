@@ -5,7 +5,8 @@ mod simd;
 
 use faer::{Accum, MatMut, MatRef, Par};
 pub use scratch::Scratch;
-pub use simd::{axpy, dot, exp_in_place, vectorized};
+pub(crate) use simd::widest;
+pub use simd::{axpy, dot, exp_in_place, limit_lanes, vectorized};
 
 /// Column `j` of a column-major matrix.
 #[inline(always)]

@@ -1,12 +1,31 @@
 //! Loops compiled for each instruction set (AVX-512, AVX2, NEON, scalar) and chosen at run time.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use pulp::{Arch, Simd, WithSimd};
+
+static MOST_LANES: AtomicUsize = AtomicUsize::new(usize::MAX);
+
+/// Keeps the whole process to vectors of so many doubles, so that tests reach the narrower paths.
+pub fn limit_lanes(lanes: usize) {
+    MOST_LANES.store(lanes, Ordering::Relaxed);
+}
+
+#[inline(always)]
+pub(crate) fn widest() -> Arch {
+    match MOST_LANES.load(Ordering::Relaxed) {
+        1 => Arch::Scalar,
+        #[cfg(target_arch = "x86_64")]
+        4 => pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3),
+        _ => Arch::new(),
+    }
+}
 
 /// Runs `work` with the widest instruction set at hand. Mark the closure `#[inline(always)]`,
 /// or it is compiled for the baseline only.
 #[inline(always)]
 pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
-    Arch::new().dispatch(work)
+    widest().dispatch(work)
 }
 
 /// `y += scale x`.
@@ -44,7 +63,7 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// Results under e⁻²⁰⁰ become 0: their squares and cubes would be subnormal, which is slow.
 #[inline]
 pub fn exp_in_place(values: &mut [f64], scale: f64) {
-    Arch::new().dispatch(Exp { values, scale });
+    widest().dispatch(Exp { values, scale });
 }
 
 struct Exp<'a> {

@@ -144,8 +144,8 @@ skip_invalid, checkpoint, resume
                 table = self._training_table(X)
                 flat = y is None or _inputs.add_targets(table, y, known_noise, groups)
                 model, notes = _native.fit(table.native(), settings, watcher)
-        vars(self).pop("feature_names_in_", None)
-        vars(self).pop("n_features_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
+        self.__dict__.pop("n_features_in_", None)
         others = {*table.targets, table.noise_column, table.group_column}
         self._names = [name for name in table.names() if name not in others]
         if table.named:
@@ -295,11 +295,11 @@ skip_invalid, checkpoint, resume
         return np.stack(parts, axis=-1)
 
     def sample_y(self, X: Any, n_samples: int = 1, random_state: Any = 0) -> Floats:
-        """Joint draws of the function, without noise: rows × samples, or rows × targets × samples."""
+        """Joint draws of the function, without noise: rows × any targets × samples."""
         if n_samples < 1:
             raise SettingError("n_samples must be at least 1")
-        draws = self._joint(X, None, (n_samples, seed_of(random_state)))[1:]
-        return np.moveaxis(self._shaped(draws), 0, -1)
+        draws: Floats = self._shaped(self._joint(X, None, (n_samples, seed_of(random_state)))[1:])
+        return np.moveaxis(draws, 0, -1)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes the model file that the command reads. Of a kernel function it keeps no trace:
