@@ -222,3 +222,31 @@ fn sequence_values_follow_their_formulas() {
     );
     assert_eq!(Sequence::parse("AC1"), Err(InputError::NotAResidue { found: '1', position: 3 }));
 }
+
+#[test]
+fn bursts_a_year_apart_lose_no_digits() {
+    let burst = |gap: f64| -> Vec<Vec<f64>> {
+        (0..30)
+            .map(|i| vec![1.7e9 + f64::from(i % 3) * gap + f64::from(i) / 8.0, f64::from(i).sin()])
+            .collect()
+    };
+    for profile in [Profile::Rbf, Profile::Matern52] {
+        let kernel = Stationary::new(profile, &[2.3, 1.1]);
+        // Either gap leaves the bursts unrelated, and only the smaller is within one frame's reach.
+        let [near, far] = [200.0, 3e7].map(|gap| {
+            let points = burst(gap);
+            let (items, adjoint) =
+                (refs(&points), faer::Mat::from_fn(30, 30, |i, j| ((i * 7 + j) as f64).cos()));
+            check_kernel(&kernel, &items).unwrap();
+            let (mut logs, mut all) = ([0.0; 2], faer::Mat::zeros(2, 31));
+            let total = kernel.columns(&items).backward(
+                &items,
+                adjoint.as_ref(),
+                Gradient::new(&mut logs, Some(all.as_mut())),
+            );
+            (all[(0, 30)], all[(1, 30)]) = (logs[0], logs[1] + total);
+            all
+        });
+        crate::dense::assert_close("gradients", &far, &near, 1e-10);
+    }
+}

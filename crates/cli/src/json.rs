@@ -39,6 +39,7 @@ pub fn model(model: &Model, test: Option<&[Scores]>) -> Value {
         "method": summary.method,
         "free_inputs": summary.free_inputs,
         "recomputed": summary.recomputed,
+        "raised_diagonal": summary.raised_diagonal,
         "size_reason": summary.size_reason,
         "stop": summary.stop,
         "swap_optimal": summary.swap_optimal,

@@ -103,7 +103,7 @@ impl Observer for Watcher<'_> {
         if let Some(bar) = &self.bar {
             bar.set_position((1000.0 * seconds) as u64);
             bar.set_message(line());
-        } else if seconds >= self.next_line {
+        } else if seconds >= self.next_line && self.signals.is_some() {
             self.console.step(&format!("{seconds:.0} s: {}", line()));
             self.next_line = seconds + (0.25 * seconds).clamp(1.0, 30.0);
         }

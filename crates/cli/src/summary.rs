@@ -80,6 +80,15 @@ pub fn model_facts(model: &Model) -> Vec<(String, String)> {
     facts.extend(summary.recomputed.then(|| {
         ("memory", "too little to store the factor, so it was recomputed tile by tile".into())
     }));
+    facts.extend((summary.raised_diagonal > 0.0).then(|| {
+        (
+            "rounding",
+            format!(
+                "the matrix is indefinite, so its diagonal was raised by {:e} of itself",
+                summary.raised_diagonal
+            ),
+        )
+    }));
     let work = if model.is_exact() {
         String::new()
     } else {

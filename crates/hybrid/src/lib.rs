@@ -36,7 +36,7 @@ pub use search::{
 // What `cholqr` is built from; not part of the stable interface.
 #[doc(hidden)]
 pub use {
-    objective::{Evaluation, evaluate, evaluate_exact},
+    objective::{Evaluation, evaluate, evaluate_exact, exact_values},
     posterior::{Posterior, PosteriorState, Solver, Training},
     search::{Checkpoint, Coordinates, Fit, Keeper, fit, fit_free_inputs, shards},
 };

@@ -18,7 +18,7 @@ pub enum FactorError {
     /// The kernel is not a covariance function.
     #[error(
         "the kernel is not positive semidefinite: other rows leave row {row} a negative variance\n\
-         help: a matrix made elsewhere must be kept in double precision, or have its diagonal raised"
+         help: use a true covariance function, or raise the diagonal of the matrix"
     )]
     Indefinite {
         /// The point at which it shows.

@@ -32,8 +32,8 @@ struct Body {
     term_variances: Vec<f64>,
     /// Objective, method and stop.
     names: [String; 3],
-    /// F, the lower and upper bound, the unexplained share, and seconds.
-    figures: [f64; 5],
+    /// F, the lower and upper bound, the unexplained share, the raise of the diagonal, and seconds.
+    figures: [f64; 6],
     /// Rows, epochs, candidates and swaps.
     counts: [usize; 4],
     kernel_evaluations: u64,
@@ -63,6 +63,7 @@ impl Body {
                 summary.bounds.lower,
                 summary.bounds.upper,
                 summary.unexplained,
+                summary.raised_diagonal,
                 summary.seconds,
             ],
             counts: [summary.rows, summary.epochs, summary.candidates, summary.swaps],
@@ -91,8 +92,10 @@ impl Body {
             size_reason,
             ..
         } = self;
-        let ([objective, method, stop], [value, lower, upper, unexplained, seconds]) =
-            (self.names, self.figures);
+        let (
+            [objective, method, stop],
+            [value, lower, upper, unexplained, raised_diagonal, seconds],
+        ) = (self.names, self.figures);
         let ([rows, epochs, candidates, swaps], bounds) = (self.counts, Bounds::new(lower, upper));
         let summary = Summary {
             rows,
@@ -100,6 +103,7 @@ impl Body {
             value,
             bounds,
             unexplained,
+            raised_diagonal,
             method,
             stop,
             swap_optimal,

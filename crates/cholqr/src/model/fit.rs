@@ -14,6 +14,10 @@ use crate::{Dataset, Error, FitConfig, FitError, Method, Observer, Size};
 /// The share of the training rows that [`Calibration::Holdout`] keeps from the search.
 const CALIBRATION_SHARE: f64 = 0.15;
 
+/// A matrix made elsewhere may be indefinite by its rounding, in double or in single precision. Its
+/// diagonal is then raised by these shares of itself, in turn.
+const RAISES: [f64; 2] = [1e-8, 1e-5];
+
 /// The errors on which the predictive variance is refitted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -61,11 +65,9 @@ impl Dataset {
         if places.is_empty() {
             return Err(Error::data(format!("{}: every row is a test row", self.file)));
         }
-        self.recipe.started(
-            &self.tables,
-            &self.records_at(&places),
-            Some(self.observations(&places)?.variance()),
-        )
+        let (records, observations) = (self.records_at(&places), self.observations(&places)?);
+        let recipe = self.recipe.started(&self.tables, &records, Some(observations.variance()))?;
+        Ok(recipe.shortened(&self.recipe, &self.tables, &records, &observations))
     }
 
     /// `config` with its row numbers turned into indices into `places`.
@@ -218,16 +220,29 @@ impl Model {
         free_inputs: bool,
         observer: &mut dyn Observer,
     ) -> Result<Self, Error> {
-        let (kernel, records, observations) =
-            (recipe.kernel(&data.tables)?, data.records_at(places), data.observations(places)?);
+        let (records, observations) = (data.records_at(places), data.observations(places)?);
         let local = crate::memory::limited(&data.localised(config, places)?, data.bytes())?;
-        let outcome = match free_inputs {
-            true => fit_free_inputs(&kernel, &records, &observations, &local, observer)
-                .map(|(fit, moved)| (fit, Some(moved))),
-            false => fit(&kernel, &records, &observations, &local, observer).map(|fit| (fit, None)),
-        };
-        let (fit, moved) = outcome.map_err(|error| data.relocated(error, places))?;
-        Ok(Self::of_fit((data, places), recipe, config, fit, moved))
+        let mut raises = RAISES.into_iter().filter(|_| !data.tables.is_empty());
+        let mut raise = 0.0;
+        loop {
+            let kernel = recipe.kernel(&data.tables.raised(raise))?;
+            let outcome = match free_inputs {
+                true => fit_free_inputs(&kernel, &records, &observations, &local, observer)
+                    .map(|(fit, moved)| (fit, Some(moved))),
+                false => {
+                    fit(&kernel, &records, &observations, &local, observer).map(|fit| (fit, None))
+                }
+            };
+            match (outcome, raises.next()) {
+                (Ok((fit, moved)), _) => {
+                    let mut model = Self::of_fit((data, places), recipe, config, fit, moved);
+                    model.summary.raised_diagonal = raise;
+                    return Ok(model);
+                }
+                (Err(FitError::Factor(FactorError::Indefinite { .. })), Some(next)) => raise = next,
+                (Err(error), _) => return Err(data.relocated(error, places)),
+            }
+        }
     }
 
     /// `moved` holds the inducing items if they are not the rows that the fit names.
@@ -269,6 +284,7 @@ impl Model {
                 swap_optimal: fit.swap_optimal,
                 free_inputs,
                 recomputed: fit.recomputed,
+                raised_diagonal: 0.0,
                 size_reason: fit.size_reason,
                 epochs: fit.epochs,
                 candidates: fit.candidates,

@@ -43,6 +43,8 @@ pub struct Summary {
     pub free_inputs: bool,
     /// Whether the factor was recomputed tile by tile, for want of memory.
     pub recomputed: bool,
+    /// The share by which the diagonal of a precomputed matrix was raised against its rounding.
+    pub raised_diagonal: f64,
     /// Why the set has its size, where that was not simply asked for.
     pub size_reason: Option<String>,
     /// Epochs run.

@@ -3,6 +3,7 @@
 mod bind;
 mod build;
 mod extract;
+mod shorten;
 mod start;
 mod tables;
 mod view;

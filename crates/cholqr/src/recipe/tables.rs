@@ -44,6 +44,22 @@ impl Entries for Continued {
     }
 }
 
+/// A table with its diagonal multiplied by `1`.
+struct Raised(Precomputed, f64);
+
+impl Entries for Raised {
+    fn entry(&self, row: usize, column: usize) -> f64 {
+        self.0.entry(row, column) * if row == column { self.1 } else { 1.0 }
+    }
+
+    fn block(&self, rows: &[usize], columns: &[usize], mut out: MatMut<'_, f64>) {
+        self.0.block(rows, columns, out.as_mut());
+        for (j, column) in columns.iter().enumerate() {
+            (0..rows.len()).filter(|&i| rows[i] == *column).for_each(|i| out[(i, j)] *= self.1);
+        }
+    }
+}
+
 /// Names the first pair of rows at which a matrix is not finite or not symmetric.
 fn check_symmetry(matrix: &Matrix) -> Result<(), Error> {
     let (file, size) = (matrix.file(), matrix.shape().0);
@@ -85,6 +101,15 @@ impl Tables {
 
     pub fn is_empty(&self) -> bool {
         self.tables.is_empty()
+    }
+
+    /// The tables with their diagonals raised by a `share` of themselves.
+    pub fn raised(&self, share: f64) -> Self {
+        let raise = |table: &Precomputed| match share > 0.0 {
+            true => Precomputed::new(Raised(table.clone(), 1.0 + share)),
+            false => table.clone(),
+        };
+        Self { tables: self.tables.iter().map(raise).collect(), ..*self }
     }
 
     /// After the tables come kernels with no values, which serve to check a recipe's shape.

@@ -90,11 +90,15 @@ fn span(values: impl Iterator<Item = f64>, logarithmic: bool) -> Range<f64> {
     }
 }
 
-fn tick(value: &f64) -> String {
-    rounded(*value, 4).parse::<f64>().map_or(String::new(), |value| match value.abs() {
-        size if size == 0.0 || (1e-3..1e6).contains(&size) => (value + 0.0).to_string(),
-        _ => format!("{value:e}"),
-    })
+/// A mark that is meant to be 0 may miss it by the rounding of the axis's `step`.
+fn tick(value: f64, step: f64) -> String {
+    rounded(if value.abs() < 1e-9 * step { 0.0 } else { value }, 4).parse::<f64>().map_or(
+        String::new(),
+        |value| match value.abs() {
+            size if size == 0.0 || (1e-3..1e6).contains(&size) => (value + 0.0).to_string(),
+            _ => format!("{value:e}"),
+        },
+    )
 }
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
@@ -163,13 +167,21 @@ impl Plot {
             .x_label_area_size(40)
             .y_label_area_size(66)
             .build_cartesian_2d(x, y)?;
+        // On a logarithmic axis no mark is near 0, and the step does not count.
+        let [across, up] = [(chart.x_range(), self.x.1), (chart.y_range(), self.y.1)].map(
+            |(range, logarithmic)| {
+                move |value: &f64| {
+                    tick(*value, if logarithmic { 0.0 } else { range.end - range.start })
+                }
+            },
+        );
         let mut mesh = chart.configure_mesh();
         mesh.x_desc(&self.x.0)
             .y_desc(&self.y.0)
             .x_labels(6)
             .y_labels(7)
-            .x_label_formatter(&tick)
-            .y_label_formatter(&tick);
+            .x_label_formatter(&across)
+            .y_label_formatter(&up);
         mesh.label_style(("sans-serif", 16))
             .max_light_lines(0)
             .light_line_style(TRANSPARENT)
@@ -201,5 +213,13 @@ impl Plot {
             )?;
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_mark_at_zero_shows_no_rounding_error() {
+        assert_eq!([super::tick(-1.1e-16, 0.8), super::tick(2e-16, 1e-15)], ["0", "2e-16"]);
     }
 }

@@ -243,3 +243,82 @@ fn units_and_threads_change_nothing() {
         .collect();
     assert_close(&rescaled, &sandbox.predict("one wave.csv"), 1e-4);
 }
+
+#[test]
+fn a_quick_signal_is_not_taken_for_noise() {
+    let sandbox = Sandbox::new();
+    let row = |i: usize| {
+        format!("{},{}", 1_700_000_000 + 60 * i, (i as f64 / 8.0).sin() + 0.3 * noise(i, 0))
+    };
+    sandbox.write("series.csv", lines("time,y", 0..900, row));
+    for size in ["100", "all"] {
+        assert!(
+            number(
+                &sandbox.json(&format!("fit series.csv --target y -m {size} --holdout 0.2")),
+                "/test/smse"
+            ) < 0.05
+        );
+    }
+}
+
+#[test]
+fn starting_values_in_the_wrong_units_are_left_behind() {
+    let sandbox = Sandbox::new();
+    for (scale, start) in [(1e9, "--noise 0.01"), (1e-9, "--kernel rbf(variance=1)")] {
+        let row =
+            |i: usize| format!("{i},{}", scale * ((i as f64 / 20.0).sin() + 0.3 * noise(i, 0)));
+        sandbox.write("scaled.csv", lines("x,y", 0..200, row));
+        for size in ["20", "all"] {
+            let value = |start| {
+                number(
+                    &sandbox.json(&format!("fit scaled.csv --target y -m {size} {start}")),
+                    "/objective/value",
+                )
+            };
+            assert!(
+                value(start) < value("") + 1.0,
+                "{start}, m = {size}: {} and {}",
+                value(start),
+                value("")
+            );
+        }
+    }
+    sandbox.fails(
+        "fit scaled.csv --target y --kernel rbf(variance=1) --fixed",
+        1,
+        &["noise variance is too small"],
+    );
+}
+
+#[test]
+fn the_committee_machine_takes_a_sorted_grid_at_low_noise() {
+    let sandbox = Sandbox::new();
+    let row = |x: f64| format!("{x},{}", x.sin());
+    sandbox.write("clean.csv", lines("x,y", 0..300, |i| row(10.0 * noise(i, 0))));
+    sandbox.write("grid.csv", lines("x,y", 0..300, |i| row(i as f64 / 30.0)));
+    sandbox.ok("fit clean.csv --target y -m 40 -o m");
+    assert!(
+        number(&sandbox.json("evaluate m grid.csv --predictor bcm --train clean.csv"), "/smse")
+            < 1e-4
+    );
+}
+
+#[test]
+fn a_matrix_in_single_precision_fits_with_its_diagonal_raised() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("kernel wave.csv --target y --kernel rbf(lengthscale=3) -o K.npy");
+    let rounded = |row: Vec<f64>| row.into_iter().map(|value| f64::from(value as f32)).collect();
+    sandbox.write_array(
+        "single.npy",
+        &sandbox.array("K.npy").into_iter().map(rounded).collect::<Vec<_>>(),
+    );
+    let [double, single] = ["K", "single"].map(|name| {
+        sandbox.json(&format!(
+            "fit wave.csv --target y -m 60 --holdout 0.2 --kernel precomputed({name}.npy)"
+        ))
+    });
+    assert!(
+        number(&double, "/raised_diagonal") == 0.0 && number(&single, "/raised_diagonal") > 0.0
+    );
+    assert!(number(&single, "/test/smse") < 2.0 * number(&double, "/test/smse"));
+}

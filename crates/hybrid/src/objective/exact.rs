@@ -44,8 +44,11 @@ impl ExactSolution {
             } else {
                 pick_square(gram.as_ref(), &rows)
             };
-            let lower =
-                cholesky(covariance).map_err(|at| FactorError::Indefinite { row: rows[at] })?;
+            let rounding = 16.0 * f64::EPSILON * covariance.diagonal().column_vector().sum();
+            let lower = cholesky(covariance).map_err(|at| match noise < rounding {
+                true => FactorError::NoiseTooSmall,
+                false => FactorError::Indefinite { row: rows[at] },
+            })?;
             let targets =
                 Mat::from_fn(rows.len(), group.targets.len(), |i, t| group.values[(rows[i], t)]);
             let fit = solved(lower.as_ref(), targets.as_ref());

@@ -149,3 +149,18 @@ pub fn evaluate_exact(
         input_gradient: Mat::new(),
     })
 }
+
+/// The exact negative log likelihood at each noise variance, or ∞ where there is none.
+pub fn exact_values<const N: usize>(
+    gram: &Gram,
+    observations: &Observations,
+    noises: [f64; N],
+) -> Result<[f64; N], FitError> {
+    same_rows(gram, observations)?;
+    let likelihood = Likelihood::new(observations, Objective::Projected, 0)?;
+    let whole = Direct::new(gram, &Vec::from_iter(0..gram.rows()))?.whole()?;
+    Ok(noises.map(|noise| {
+        ExactSolution::new(&likelihood, whole.clone(), noise)
+            .map_or(f64::INFINITY, |solution| solution.value)
+    }))
+}

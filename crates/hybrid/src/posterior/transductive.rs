@@ -3,7 +3,7 @@
 use cholqr_kernel::Kernel;
 use cholqr_lowrank::dense::{Scratch, add_product, dot, product, solved};
 use cholqr_lowrank::tiles::sum_over;
-use cholqr_lowrank::{Factor, Gram, INDEPENDENCE};
+use cholqr_lowrank::{Elimination, Factor, Gram, INDEPENDENCE};
 use faer::Mat;
 
 use super::solver::Part;
@@ -28,6 +28,14 @@ pub struct Training<'a, K: Kernel> {
     pub observations: &'a Observations,
 }
 
+/// The rows that add rank, in the order of complete pivoting.
+fn spanning_rows(gram: &Gram) -> Result<Vec<usize>, FitError> {
+    let mut elimination =
+        Elimination::new(gram.columns(&Vec::from_iter(0..gram.rows()))?.square()?);
+    elimination.take_largest(gram.diagonal(), INDEPENDENCE);
+    Ok(elimination.pivots().to_vec())
+}
+
 impl Posterior {
     /// Predicts `test` by a predictor that needs the training data: `Bcm`, `Augmented`, or `Pitc`
     /// for a model fitted under another objective. Cost: O(nm) a row.
@@ -50,8 +58,8 @@ impl Posterior {
         let mut out = Marginals::zeros(test.len(), self.scaling(predictor));
         if predictor == Predictor::Bcm {
             for (at, batch) in test.chunks(BATCH).enumerate() {
-                let set: Vec<_> =
-                    batch.iter().copied().filter(|item| kernel.eval(item, item) > 0.0).collect();
+                let spanning = spanning_rows(&Gram::new(kernel.clone(), batch))?;
+                let set: Vec<_> = spanning.into_iter().map(|row| batch[row]).collect();
                 let whole = Gram::with_landmarks(kernel.clone(), items, &set);
                 let factor = Factor::build(&whole, &whole.landmarks())?;
                 let solver = self.solver_from(

@@ -33,6 +33,8 @@ use crate::{Bounds, FitError, Observations, Posterior};
 /// target's variance.
 const LOG_RANGE: f64 = 8.0 * std::f64::consts::LN_10;
 
+/// A noise that is learned starts at no less than this share of the kernel's variance.
+const LEAST_START: f64 = 1e-9;
 /// The rows on which the kernel is checked before a fit.
 const PROBED_ROWS: usize = 256;
 
@@ -173,8 +175,12 @@ impl<'a, K: Kernel> Problem<'a, K> {
             "the kernel's hyperparameters must be positive numbers",
         )?;
         let probed: Vec<_> = (0..n).step_by(n.div_ceil(PROBED_ROWS)).collect();
-        Gram::new(self.kernel.clone(), self.items).probe(&probed)?;
-        let mut noise = config.noise.unwrap_or(0.1 * variance);
+        let gram = Gram::new(self.kernel.clone(), self.items);
+        gram.probe(&probed)?;
+        let signal =
+            Some(gram.diagonal().iter().sum::<f64>() / n as f64).filter(|mean| mean.is_normal());
+        let least = signal.filter(|_| !config.fixed).map_or(0.0, |signal| LEAST_START * signal);
+        let mut noise = config.noise.unwrap_or(0.1 * variance).max(least);
         if self.observations.targets().is_empty() {
             let message = format!("the method {} needs a target", config.method.name());
             require_setting(!config.method.needs_targets(), &message)?;
@@ -182,12 +188,14 @@ impl<'a, K: Kernel> Problem<'a, K> {
                 matches!(config.size, Size::Points(_)),
                 "without a target, the size of the set must be given",
             )?;
-            let total: f64 = Gram::new(self.kernel.clone(), self.items).diagonal().iter().sum();
-            noise = if total > 0.0 { total / n as f64 } else { 1.0 };
+            noise = signal.unwrap_or(1.0);
         }
         let noise_range =
             (noise.ln().min(variance.ln() - LOG_RANGE), noise.ln().max(variance.ln() + LOG_RANGE));
-        let bounds = parameters.iter().map(|log| (log - LOG_RANGE, log + LOG_RANGE));
+        // A start in the wrong units must have room to reach the right ones.
+        let range =
+            LOG_RANGE + signal.map_or(0.0, |signal| (signal.abs().ln() - variance.ln()).abs());
+        let bounds = parameters.iter().map(|log| (log - range, log + range));
         Ok(State {
             saved: observer.keeper().and_then(|keeper| keeper.load()),
             remote: None,

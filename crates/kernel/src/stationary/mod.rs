@@ -9,6 +9,8 @@
 //!
 //! Cost: O(d) a pair, for the value and for all derivatives together.
 
+mod wide;
+
 use faer::{MatMut, MatRef};
 
 use crate::pairwise::{SquaredDifference, pack, pairwise};
@@ -150,7 +152,11 @@ impl Kernel for Stationary {
         let dimension = self.owners.len();
         let origin = items.first().map_or(vec![0.0; dimension], |item| item[..dimension].to_vec());
         let frame = Frame { origin, inverse_scales: self.inverse_scales().collect() };
-        Box::new(Packed { kernel: self, columns: frame.pack(items), frame })
+        let columns = frame.pack(items);
+        if columns.as_ref().norm_max() > wide::REACH {
+            return Box::new(wide::Wide::new(self, items));
+        }
+        Box::new(Packed { kernel: self, columns, frame })
     }
 }
 
