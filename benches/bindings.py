@@ -55,13 +55,12 @@ def nystroem(bench: Bench) -> None:
                 100, kernel=expression, method="rpcholesky", random_state=seed
             )
             pivoted.append(model._fit(X, None).summary_["unexplained"])
-            plain = kernel_approximation.Nystroem(
-                kernel if kernel == "rbf" else "precomputed", random_state=seed
-            )
+            plain = kernel_approximation.Nystroem(random_state=seed)
             if kernel == "rbf":
                 features = plain.fit_transform(K)
             else:
-                chosen = plain.fit(K).component_indices_
+                # It takes no molecules, but its choice of rows does not depend on them.
+                chosen = plain.fit(np.zeros((len(K), 1))).component_indices_
                 values, axes = np.linalg.eigh(K[np.ix_(chosen, chosen)])
                 features = K[:, chosen] @ axes[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
             theirs.append(1 - (features**2).sum() / len(K))

@@ -47,7 +47,7 @@ def methods(bench: Bench) -> None:
     """Every method with learned hyperparameters: the paper's figure 3 and its rejection rates."""
     runs = {}
     for name, kernel in KERNELS.items():
-        options = ("--kernel", kernel, "-m", SIZES[name], "--repeats", 3, "--time-limit", 8)
+        options = ("--kernel", kernel, "-m", SIZES[name], "--repeats", 3, "--time-limit", 6)
         runs[name] = compare(bench, name, MAIN + OTHERS, *options)
 
     def of(name: str, method: str, field: str) -> list[Any]:
@@ -109,7 +109,7 @@ def sizes(bench: Bench) -> None:
             "--repeats",
             1,
             "--time-limit",
-            8,
+            6,
         )
         runs = compare(bench, name, MAIN, *options)
         for method in MAIN:
@@ -181,6 +181,7 @@ def snelson(bench: Bench) -> None:
         "`cholqr`": ("--method", "cholqr"),
         "the start, with hyperparameters tuned": ("--method", "keep"),
         "free inputs from the start": ("--method", "keep", "--free-inputs"),
+        "`swap`, `projected`": ("--method", "swap", "--objective", "projected"),
         "`swap`, `fitc`": ("--method", "swap", "--objective", "fitc"),
         "free inputs from the start, `fitc` (SPGP)": (
             "--method",
@@ -200,7 +201,7 @@ def snelson(bench: Bench) -> None:
             f"{bench.json('fit', data, '--target', 'y', '-m', 'all')['objective']['value']:.2f}"
         )
         for name, options in reversed(ways.items()):
-            objective = () if "fitc" in options else VARIATIONAL
+            objective = () if "--objective" in options else VARIATIONAL
             fit = bench.json(
                 "fit",
                 data,

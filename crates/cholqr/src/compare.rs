@@ -63,7 +63,7 @@ impl Trial {
                 scores: model.predict_test_rows(data)?.scores()[0],
             })
         };
-        let (recipe, places, mut snapshots) = (data.started()?, data.part(false), Vec::new());
+        let (recipe, places, mut snapshots) = (data.started(config)?, data.part(false), Vec::new());
         let mut kernel = recipe.kernel(&data.tables)?;
         for (seconds, inducing, logs) in states {
             kernel.set_parameters(&logs[1..]);

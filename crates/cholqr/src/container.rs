@@ -47,6 +47,7 @@ pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
         0..4 => within::<T, { 1 << 26 }>(bytes),
         4..64 => within::<T, { 1 << 30 }>(bytes),
 
+        64..512 => within::<T, { (1usize << 30).saturating_mul(5) }>(bytes),
         _ => within::<T, { usize::MAX >> 1 }>(bytes),
     }
 }

@@ -76,6 +76,11 @@ fn graph(nodes: &Value, edges: Option<&Value>) -> Result<Graph, String> {
         .map_err(|error| error.to_string())
 }
 
+fn key_in_place_of_label(nodes: &Value) -> Option<&String> {
+    let node = nodes.get(0)?.as_object().filter(|node| get(node, "label").is_none())?;
+    node.keys().find(|key| !key.eq_ignore_ascii_case("id"))
+}
+
 pub(crate) fn parse_graph(json: &str) -> Result<Graph, String> {
     let object: Map<String, Value> =
         serde_json::from_str(json).map_err(|error| error.to_string())?;
@@ -99,6 +104,16 @@ pub(crate) fn record(lines: &mut Lines) -> Result<Option<Record>, ReadError> {
         Ok(Value::Object(object)) => {
             let edges = get(&object, "edges").or(get(&object, "links"));
             record.graph = get(&object, "nodes").map(|nodes| graph(nodes, edges));
+            if let Some(key) = get(&object, "nodes").and_then(key_in_place_of_label) {
+                let note = format!(
+                    "{}: nodes have no \"label\", so they are all alike; {} is not used",
+                    lines.file,
+                    quoted(key)
+                );
+                if lines.notes.len() < 8 && !lines.notes.contains(&note) {
+                    lines.notes.push(note);
+                }
+            }
             if get(&object, "directed") == Some(&Value::Bool(true)) {
                 record.fault =
                     Some("the graph is directed, and the kernels take undirected graphs".into());

@@ -28,10 +28,22 @@ pub struct Matrix {
     decode: Decode,
 }
 
+/// IEEE 754 binary16. An infinity is as unusable as NaN.
+fn half(bits: u16) -> f64 {
+    let (sign, fraction) = (if bits >> 15 == 1 { -1.0 } else { 1.0 }, f64::from(bits & 1023));
+    match i32::from(bits >> 10 & 31) {
+        0 => sign * fraction * 2f64.powi(-24),
+        31 => f64::NAN,
+        exponent => sign * (1024.0 + fraction) * 2f64.powi(exponent - 25),
+    }
+}
+
 fn decoder(code: &str) -> Option<(usize, Decode)> {
     macro_rules! by_code {
         ($($name:literal => $type:ty),*) => {
             match code.split_at_checked(1)? {
+                (">", "f2") => Some((2, |b| b.first_chunk().map_or(f64::NAN, |b| half(u16::from_be_bytes(*b))))),
+                (_, "f2") => Some((2, |b| b.first_chunk().map_or(f64::NAN, |b| half(u16::from_le_bytes(*b))))),
                 $(
                     (">", $name) => Some((size_of::<$type>(), |b| b.first_chunk().map_or(f64::NAN, |b| <$type>::from_be_bytes(*b) as f64))),
                     (_, $name) => Some((size_of::<$type>(), |b| b.first_chunk().map_or(f64::NAN, |b| <$type>::from_le_bytes(*b) as f64))),

@@ -47,14 +47,18 @@ pub(crate) fn record(lines: &mut Lines) -> Result<Option<Record>, ReadError> {
         block[counts..end].iter().map(|(_, text)| text.trim_end()).filter(|text| !text.is_empty());
     record.molfile =
         Some(["molecule", "", ""].into_iter().chain(body).flat_map(|text| [text, "\n"]).collect());
-    let mut items = block[end..].iter().map(|(_, text)| text.trim()).peekable();
-    while let Some(text) = items.next() {
-        let name = text.strip_prefix('>').and_then(|rest| rest.split_once('<')?.1.split_once('>'));
-        if let Some((name, _)) = name {
-            let is_header = |text: &str| text.starts_with('>') && text.contains('<');
-            let value: Vec<&str> =
-                std::iter::from_fn(|| items.next_if(|text| !is_header(text))).collect();
-            record.add(name, value.join("\n").trim());
+    let items: Vec<&str> = block[end..].iter().map(|(_, text)| text.trim()).collect();
+    // A value may begin with > too, but not after a blank line. A header need not have a name.
+    let is_header = |&at: &usize| {
+        items[at].starts_with('>')
+            && (items[at].contains('<') || at == 0 || items[at - 1].is_empty())
+    };
+    let headers: Vec<usize> = (0..items.len()).filter(is_header).chain([items.len()]).collect();
+    for pair in headers.windows(2) {
+        if let Some((name, _)) =
+            items[pair[0]].split_once('<').and_then(|(_, rest)| rest.rsplit_once('>'))
+        {
+            record.add(name, items[pair[0] + 1..pair[1]].join("\n").trim());
         }
     }
     if !record.has("id") {

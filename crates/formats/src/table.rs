@@ -297,7 +297,7 @@ impl Table {
             Some(_) => error.help(format!(
                 "the decimal mark is taken to be '{decimal}', and --decimal sets it"
             )),
-            None => error.help("put a number there"),
+            None => error.help("put a number there, or name the column with --categories"),
         })
     }
 

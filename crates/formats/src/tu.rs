@@ -145,5 +145,8 @@ pub(crate) fn read(folder: &Path, options: &ReadOptions) -> Result<Table, ReadEr
             columns.push(Column::new(&name, Cells::Text(rows.iter().map(|row| row[k]).collect())));
         }
     }
-    Ok(Table::new(&name, columns, vec![0; count]))
+    let notes = node_labels.is_none().then(|| {
+        format!("{name}: there is no *_node_labels.txt, so all nodes are alike; attributes of nodes are not used")
+    });
+    Ok(Table { notes: notes.into_iter().collect(), ..Table::new(&name, columns, vec![0; count]) })
 }

@@ -1,6 +1,8 @@
 //! The exception for each error.
 
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
 use cholqr::Error;
 use pyo3::prelude::*;
@@ -40,9 +42,31 @@ impl Interruption {
 
     /// `None` if this call or an earlier one has failed.
     pub fn call<T>(&self, work: impl FnOnce(Python<'_>) -> PyResult<T>) -> Option<T> {
-        if self.is_set() {
-            return None;
-        }
-        Python::try_attach(|py| work(py).map_err(|error| self.set(error)).ok()).flatten()
+        CALLS.fetch_add(1, SeqCst);
+        let attempt = |py: Python<'_>| work(py).map_err(|error| self.set(error)).ok();
+        let outcome =
+            (!self.is_set() && !EXITING.load(SeqCst)).then(|| Python::try_attach(attempt));
+        CALLS.fetch_sub(1, SeqCst);
+        outcome.flatten().flatten()
     }
+}
+
+static CALLS: AtomicUsize = AtomicUsize::new(0);
+static EXITING: AtomicBool = AtomicBool::new(false);
+
+/// Waits until no abandoned work is inside Python, which would abort an interpreter that exits.
+#[pyfunction]
+pub fn wind_down(py: Python<'_>) -> PyResult<()> {
+    EXITING.store(true, SeqCst);
+    while CALLS.load(SeqCst) > 0 {
+        py.detach(|| std::thread::sleep(Duration::from_millis(10)));
+        py.check_signals()?;
+    }
+    Ok(())
+}
+
+/// A forked child has none of its parent's threads.
+#[pyfunction]
+pub fn forget_calls() {
+    CALLS.store(0, SeqCst);
 }

@@ -13,9 +13,14 @@ use crate::errors::{DataError, Interruption, raised};
 type Numbers<'py> = PyReadonlyArray1<'py, f64>;
 type Indices<'py> = PyReadonlyArray1<'py, u64>;
 
+/// The numpy crate misreads an array whose values are not aligned, such as a field of records.
+fn aligned<'py>(array: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    array.py().import("numpy")?.call_method1("require", (array, "float64", "A"))
+}
+
 fn values(kind: &str, cells: &Bound<'_, PyAny>) -> PyResult<Values> {
     Ok(match kind {
-        "numbers" => Values::Numbers(cells.extract::<Numbers>()?.as_array().to_vec()),
+        "numbers" => Values::Numbers(aligned(cells)?.extract::<Numbers>()?.as_array().to_vec()),
         "graphs" => Values::Graphs(cells.extract()?),
         "sparse" => {
             let (starts, indices, values): (Indices, Indices, Numbers) = cells.extract()?;
@@ -61,7 +66,7 @@ impl Entries for Function {
             let block = self
                 .block
                 .call1(py, (PyArray1::from_slice(py, rows), PyArray1::from_slice(py, columns)))?;
-            let block: PyReadonlyArray2<f64> = block.extract(py)?;
+            let block: PyReadonlyArray2<f64> = aligned(block.bind(py))?.extract()?;
             for ((i, j), value) in block.as_array().indexed_iter() {
                 out[(i, j)] = *value;
             }

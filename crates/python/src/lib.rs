@@ -19,6 +19,7 @@ fn main(py: Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {
 mod _native {
     #[pymodule_export]
     use super::{
+        errors::{forget_calls, wind_down},
         inputs::{Data, count_smiles},
         main,
         model::{Model, fit},

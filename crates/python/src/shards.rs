@@ -43,10 +43,10 @@ pub fn sample_rows(rank: usize) -> usize {
 
 #[pyfunction]
 pub fn plan_shards(py: Python<'_>, sample: &Data, settings: Settings) -> PyResult<Vec<u8>> {
-    let (kernel, threads) = (settings.kernel()?, settings.config()?.threads());
+    let (kernel, config) = (settings.kernel()?, settings.config()?);
     let Data { table, options, interruption } = sample.clone();
-    background::run(py, (threads, &interruption), None, move |_| {
-        shards::plan(&Dataset::from_table(&table, kernel.as_ref(), &options)?)
+    background::run(py, (config.threads(), &interruption), None, move |_| {
+        shards::plan(&Dataset::from_table(&table, kernel.as_ref(), &options)?, &config)
     })
 }
 

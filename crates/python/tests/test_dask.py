@@ -10,6 +10,7 @@ import pytest
 from cholqr import SparseGPRegressor, _dask
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +75,32 @@ def test_a_bad_row_on_a_worker_is_reported(client, wave):
     X[12345, 1] = np.nan
     with pytest.raises(cholqr.DataError, match="NaN"):
         SparseGPRegressor(10).fit(*chunked(X, y))
+
+
+def test_errors_name_the_row_of_the_whole(client, wave):
+    X, y = wave(20000)
+    model = SparseGPRegressor(10).fit(pd.DataFrame(X[:50], columns=list("abc")), y[:50])
+    X[15500, 1] = np.nan
+    parts = dd.from_pandas(pd.DataFrame(np.c_[X, y], columns=list("abcy")), npartitions=4)
+    with pytest.raises(cholqr.DataError, match="row 15500: "):
+        SparseGPRegressor(10).fit(parts[list("abc")], parts["y"])
+    with pytest.raises(cholqr.DataError, match="row 500 of partition 3"):
+        model.predict(parts).compute()
+
+
+def test_categories_sparse_chunks_scores_and_refits(client, wave):
+    batch = np.arange(600) // 50
+    parts = dd.from_pandas(pd.DataFrame({"k": batch, "y": np.sin(batch**2)}), npartitions=4)
+    inputs = parts[["k"]].astype("category")
+    model = SparseGPRegressor(12).fit(inputs, parts["y"])
+    assert "categories in k" in model.notes_[0] and model.score(inputs, parts["y"]) > 0.99
+
+    X, y = wave(300)
+    rows = da.from_array(X, chunks=(100, 3)).map_blocks(sparse.csr_matrix)
+    model = SparseGPRegressor(20).fit(rows, y)
+    lazy, want = model.predict(rows), model.predict(X)
+    model.fit(X, -y)
+    assert_allclose(lazy.compute(), want, atol=1e-9)
 
 
 def test_messages_do_not_grow_with_the_rows(client, wave, monkeypatch):

@@ -1,5 +1,6 @@
 import json
 import pickle
+from decimal import Decimal
 
 import cholqr
 import networkx as nx
@@ -100,6 +101,10 @@ def test_networkx_graphs_equal_json_lines(command, tmp_path):
     assert model.objective_ == told["objective"]["value"]
     with pytest.raises(cholqr.DataError, match="row 1 is not an undirected graph"):
         model.predict([graphs[0], nx.DiGraph()])
+    other = nx.Graph()
+    other.add_node(0, element="C")
+    with pytest.warns(cholqr.DataWarning, match="element"):
+        model.predict([other])
 
 
 def block(a, b):
@@ -158,3 +163,50 @@ def test_an_exception_in_a_kernel_function_reaches_the_caller(wave):
 
     with pytest.raises(KeyError, match="out of calls"):
         SparseGPRegressor(20, kernel=failing).fit(*wave(100))
+
+
+def test_fields_of_records_are_read_as_they_are(wave):
+    X, y = wave(60)
+    records = np.zeros(60, [("id", "i4"), ("x", "f8", 3), ("y", "f8"), ("flag", "i1")])
+    records["x"], records["y"] = X, y
+    assert_array_equal(outcome(records["x"], records["y"], m=10), outcome(X, y, m=10))
+
+
+def test_a_category_does_not_depend_on_its_dtype():
+    codes = np.arange(40) % 2
+    for fitted, given in [(codes * 1.0, codes), (codes, codes * 1.0), (codes > 0, codes > 0)]:
+        frame = pd.DataFrame({"k": pd.Categorical(fitted)})
+        want = outcome(frame, codes)
+        assert_array_equal(outcome(frame, codes, pd.DataFrame({"k": given})), want)
+
+
+def test_dates_decimals_and_categorical_smiles(esol):
+    days = pd.date_range("2026-01-01", periods=30)
+    y = np.sin(np.arange(30) / 5)
+    want = outcome(pd.DataFrame({"t": days}), y)
+    for times in (days.tz_localize("UTC"), days.date, [Decimal(t.timestamp()) for t in days]):
+        assert_array_equal(outcome(pd.DataFrame({"t": times}), y), want)
+    frame = pd.DataFrame({"smiles": pd.Categorical(esol[0][:30])})
+    assert_array_equal(outcome(frame, y), outcome(esol[0][:30], y))
+    with pytest.raises(TypeError, match="column 'lists'"):
+        outcome(pd.DataFrame({"lists": [[1, 2]] * 30}), y)
+
+
+def test_names_decide_wherever_both_sides_have_them(wave):
+    X, y = wave(80)
+    for names, kernel in [("abc", block), (["column1", "column2", "column3"], None)]:
+        frame = pd.DataFrame(X, columns=list(names))
+        got = outcome(frame, y, frame.iloc[:, ::-1], m=10, kernel=kernel)
+        assert_array_equal(got, outcome(frame, y, m=10, kernel=kernel))
+    targets = pd.DataFrame({"u": y, "v": 100 - y})
+    model = SparseGPRegressor(30).fit(X, targets).partial_fit(X, targets[["v", "u"]])
+    assert model.score(X, targets) > 0.95
+
+
+@pytest.mark.filterwarnings("ignore::cholqr.DataWarning")
+@pytest.mark.parametrize("columns", ["column2, column3, column1", "column3, column1"])
+def test_a_loaded_model_reads_an_array_as_before(wave, tmp_path, columns):
+    X, y = wave(80)
+    model = SparseGPRegressor(10, kernel=f"rbf(columns=[{columns}])").fit(X, y)
+    model.save(tmp_path / "model")
+    assert_array_equal(SparseGPRegressor.load(tmp_path / "model").predict(X), model.predict(X))

@@ -39,3 +39,20 @@ def test_other_threads_run_during_a_fit_and_can_interrupt_it(wave, monkeypatch):
 def test_the_command_does_not_import_scikit_learn():
     code = "import sys, cholqr.__main__; sys.exit('sklearn' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_the_interpreter_exits_cleanly_after_an_interrupt_inside_a_kernel_function():
+    code = """
+import os, signal, time, numpy, cholqr
+def kernel(a, b):
+    if len(a) > 32:
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(0.5)
+    return a @ b.T
+try:
+    cholqr.SparseGPRegressor(5, kernel=kernel).fit(numpy.eye(100), numpy.arange(100))
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "interrupted\n"), done.stderr

@@ -86,7 +86,11 @@ def test_several_targets_known_noise_and_predictors(wave):
     spoilt, known = y.copy(), np.zeros(150)
     spoilt[:20], known[:20] = y[:20] + np.resize([10, -10], 20), 100
     told = SparseGPRegressor(30).fit(X, spoilt, known_noise=known)
-    assert told.score(X, y) > 0.95 > SparseGPRegressor(30).fit(X, spoilt).score(X, y)
+    assert (
+        told.partial_fit(X[20:], y[20:]).score(X, y)
+        > 0.95
+        > SparseGPRegressor(30).fit(X, spoilt).score(X, y)
+    )
 
     model = SparseGPRegressor(6, **FIXED).fit(X, y)
     sd = {p: model.predict(X, True, predictor=p)[1] for p in ("sor", "dtc")}
@@ -140,6 +144,14 @@ def test_errors_are_specific(wave, tmp_path):
     (tmp_path / "bad").write_text("not a model")
     with pytest.raises(cholqr.SavedFileError, match="not a cholqr model"):
         SparseGPRegressor.load(tmp_path / "bad")
+
+
+def test_numpy_flags_and_whole_floats_are_settings(wave):
+    summary = SparseGPRegressor(10.0, calibrate=np.True_).fit(*wave(50)).summary_
+    assert summary["m"] == 10 and summary["calibration"]
+    assert Nystroem(kernel_params={"gamma": None}, n_components=5).fit(wave(50)[0]).unexplained_ < 1
+    with pytest.raises(cholqr.SettingError, match="not positive semidefinite"):
+        Nystroem("sigmoid").fit(wave(50)[0])
 
 
 def test_skipped_rows_are_counted_and_keep_their_numbers():

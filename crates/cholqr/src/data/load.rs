@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use cholqr_formats::{ReadError, ReadOptions, Reader, Table};
 use rayon::prelude::*;
@@ -139,6 +140,16 @@ fn guesses(table: &Table, roles: &Roles, recipe: &Recipe) -> Vec<String> {
                 .map(|(a, b)| format!("in {name}, {a:?} and {b:?} are different categories")),
         );
     }
+    for &(name, column, _) in contents.iter().filter(|content| content.2 == Role::Graph) {
+        let mut spaced =
+            (0..table.rows()).map(|row| table.text(row, column)).filter(|text| text.contains(' '));
+        notes.extend(spaced.next().map(|first| {
+            format!(
+                "in {name}, {} cells such as {first:?} are read only up to their first space",
+                1 + spaced.count()
+            )
+        }));
+    }
     let unused = roles.left_out(table, &used);
     notes.extend((!unused.is_empty()).then(|| {
         format!("not used: {}; --kernel and --columns choose the inputs", listed(&unused))
@@ -202,6 +213,14 @@ impl Dataset {
                 stripped,
                 is_test: roles.split.map_or(Ok(false), |at| is_test(table, row, at))?,
             }))
+        };
+        // The first error ends the reading, so no later row is worth its cost.
+        let first_error = AtomicUsize::new(usize::MAX);
+        let read = |row: usize| match options.skip_invalid
+            || row < first_error.load(Ordering::Relaxed)
+        {
+            true => read(row).inspect_err(|_| _ = first_error.fetch_min(row, Ordering::Relaxed)),
+            false => Ok(None),
         };
         let (mut records, mut rows, mut is_test) =
             (Vec::with_capacity(table.rows()), Vec::new(), Vec::new());

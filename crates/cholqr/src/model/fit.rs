@@ -18,6 +18,10 @@ const CALIBRATION_SHARE: f64 = 0.15;
 /// diagonal is then raised by these shares of itself, in turn.
 const RAISES: [f64; 2] = [1e-8, 1e-5];
 
+/// A starting variance that is off by this many powers of ten would lead the length-scales astray
+/// before it was mended, so one from the data takes its place.
+const WRONG_UNITS: f64 = 6.0;
+
 /// The errors on which the predictive variance is refitted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -60,13 +64,23 @@ pub(super) type RecordFit = Fit<AnyKernel<Record>>;
 
 impl Dataset {
     /// The recipe at its starting values for the training rows.
-    pub(crate) fn started(&self) -> Result<Recipe, Error> {
+    pub(crate) fn started(&self, config: &FitConfig) -> Result<Recipe, Error> {
         let places = self.part(false);
         if places.is_empty() {
             return Err(Error::data(format!("{}: every row is a test row", self.file)));
         }
         let (records, observations) = (self.records_at(&places), self.observations(&places)?);
-        let recipe = self.recipe.started(&self.tables, &records, Some(observations.variance()))?;
+        let variance = observations.variance();
+        let mut recipe = self.recipe.started(&self.tables, &records, Some(variance))?;
+        let signal: f64 = recipe.term_variances(&self.tables, &records).iter().sum();
+        let is_learned = !config.is_fixed() && !self.targets.is_empty();
+        if is_learned && (signal / variance).log10().abs() > WRONG_UNITS {
+            let mut bare = self.recipe.clone();
+            for call in bare.expression.0.calls_mut() {
+                call.arguments.retain(|(key, _)| *key != "variance");
+            }
+            recipe = bare.started(&self.tables, &records, Some(variance))?;
+        }
         Ok(recipe.shortened(&self.recipe, &self.tables, &records, &observations))
     }
 
@@ -133,7 +147,7 @@ impl Model {
         observer: &mut dyn Observer,
     ) -> Result<Self, Error> {
         with_threads(config.threads(), || {
-            let (recipe, places) = (data.started()?, data.part(false));
+            let (recipe, places) = (data.started(config)?, data.part(false));
             if options.calibrate == Some(Calibration::Holdout) {
                 return Self::fit_and_hold_out((data, &places), &recipe, config, options, observer);
             }

@@ -142,7 +142,7 @@ impl Model {
             .collect()
     }
 
-    /// The columns that it reads.
+    /// The columns that it reads, in the order of the training data.
     pub fn input_names(&self) -> Vec<&str> {
         self.recipe.schema.columns()
     }

@@ -22,8 +22,8 @@ fn encoded(value: &impl serde::Serialize) -> Result<Vec<u8>, Error> {
 }
 
 /// How a shard must read its rows to match the driver's `sample`.
-pub fn plan(sample: &Dataset) -> Result<Vec<u8>, Error> {
-    let recipe = sample.started()?;
+pub fn plan(sample: &Dataset, config: &FitConfig) -> Result<Vec<u8>, Error> {
+    let recipe = sample.started(config)?;
     encoded(&(env!("CARGO_PKG_VERSION"), recipe.expression.to_string(), recipe.schema))
 }
 
@@ -88,7 +88,7 @@ pub fn fit(
     }
     sample.rows.iter_mut().for_each(|row| *row = rows[*row]);
     with_threads(config.threads(), || {
-        let (recipe, places) = (sample.started()?, sample.part(false));
+        let (recipe, places) = (sample.started(config)?, sample.part(false));
         let (records, observations) = (sample.records_at(&places), sample.observations(&places)?);
         let (kernel, local) = (recipe.kernel(&sample.tables)?, sample.localised(config, &places)?);
         let mut cluster = Encoding { records: &records, shards, transport };

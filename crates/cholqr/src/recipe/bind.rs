@@ -23,7 +23,8 @@ impl Recipe {
         roles: &Roles,
         keep_salts: bool,
     ) -> Result<Self, Error> {
-        let mut schema = Schema { views: Vec::new(), leaves: Vec::new(), keep_salts };
+        let mut schema =
+            Schema { views: Vec::new(), leaves: Vec::new(), columns: Vec::new(), keep_salts };
         for call in expression.0.calls() {
             let named = call.words("columns").map(|names| resolve(table, names)).transpose()?;
             if let Some(&at) = named.iter().flatten().find(|&&at| roles.targets.contains(&at)) {
@@ -41,6 +42,10 @@ impl Recipe {
             });
             schema.leaves.push(Leaf { form, view });
         }
+        let mut used: BTreeSet<&str> =
+            schema.views.iter().flat_map(|view| &view.columns).map(String::as_str).collect();
+        let names = (0..table.width()).map(|at| table.name(at));
+        schema.columns = names.filter(|name| used.remove(name)).map(String::from).collect();
         Ok(Self { expression, schema })
     }
 }

@@ -32,15 +32,8 @@ struct Parts {
 }
 
 impl Schema {
-    /// The name of each column that is read, once.
     pub fn columns(&self) -> Vec<&str> {
-        let mut seen = std::collections::HashSet::new();
-        self.views
-            .iter()
-            .flat_map(|view| &view.columns)
-            .map(String::as_str)
-            .filter(|name| seen.insert(*name))
-            .collect()
+        self.columns.iter().map(String::as_str).collect()
     }
 
     fn only_column(&self, role: Role) -> Option<&str> {
@@ -203,7 +196,9 @@ impl Extractor<'_> {
                 ));
             }
             Reading::Words(words, counts) => {
-                made.parts.push(counted(words.of(&table.sequence(row, column)?), *counts))
+                let features = words.of(&table.sequence(row, column)?);
+                made.parts
+                    .push(counted(features.map_err(|error| refuse(error.to_string()))?, *counts))
             }
             Reading::Composition { alphabet, counts } => {
                 let mut tally = vec![0.0; alphabet.len() + 1];

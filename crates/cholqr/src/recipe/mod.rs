@@ -8,6 +8,8 @@ mod start;
 mod tables;
 mod view;
 
+use std::collections::HashSet;
+
 pub use build::TermWeight;
 use cholqr_hybrid::Coordinates;
 use cholqr_kernel::Features;
@@ -97,6 +99,8 @@ pub(crate) struct Schema {
     views: Vec<View>,
     /// One for each call of the expression, from left to right.
     leaves: Vec<Leaf>,
+    /// The name of each column that is read, once, in the order of the training table.
+    columns: Vec<String>,
     pub keep_salts: bool,
 }
 
@@ -109,6 +113,9 @@ pub(crate) struct Recipe {
 impl Recipe {
     /// Whether a recipe from a file is one that binding could have made.
     pub fn is_sound(&self) -> bool {
-        self.schema.views.iter().all(View::is_sound) && self.kernel(&Tables::default()).is_ok()
+        let listed: HashSet<&String> = self.schema.columns.iter().collect();
+        listed == self.schema.views.iter().flat_map(|view| &view.columns).collect()
+            && self.schema.views.iter().all(View::is_sound)
+            && self.kernel(&Tables::default()).is_ok()
     }
 }

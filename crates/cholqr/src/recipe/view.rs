@@ -6,6 +6,9 @@ use cholqr_kernel::sequence::{self, Sequence};
 use cholqr_kernel::{Features, InputError};
 use serde::{Deserialize, Serialize};
 
+/// The most words that one kernel lists in one sequence.
+const MOST_WORDS: usize = 20_000_000;
+
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct View {
     pub columns: Vec<String>,
@@ -91,12 +94,20 @@ impl GraphFeatures {
 }
 
 impl Words {
-    pub fn of(self, sequence: &Sequence) -> Features {
-        match self {
+    pub fn of(self, sequence: &Sequence) -> Result<Features, InputError> {
+        let per_position = match self {
+            Self::Spectrum(_) => 1,
+            Self::Mismatch(k) => k,
+            Self::Gapped(_, gap) => gap + 1,
+        };
+        if sequence.symbols().len() * per_position > MOST_WORDS {
+            return Err(InputError::TooLarge { what: "words", limit: MOST_WORDS });
+        }
+        Ok(match self {
             Self::Spectrum(k) => sequence::spectrum(sequence, k),
             Self::Mismatch(k) => sequence::mismatch(sequence, k),
             Self::Gapped(k, gap) => sequence::gapped_pairs(sequence, k, gap),
-        }
+        })
     }
 }
 

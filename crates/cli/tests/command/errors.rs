@@ -90,6 +90,13 @@ fn mistakes_are_named_with_the_mend_and_the_right_status() {
 }
 
 #[test]
+fn text_after_a_smiles_is_noted() {
+    let sandbox = Sandbox::new();
+    sandbox.write("named.csv", "smiles,y\nCCO,1\nNO DATA,2\n");
+    assert!(sandbox.ok("fit named.csv --target y").err.contains("1 cells such as \"NO DATA\""));
+}
+
+#[test]
 fn a_damaged_or_newer_model_is_refused() {
     let sandbox = Sandbox::new();
     sandbox.ok("fit wave.csv --target y -m 4 -o m");

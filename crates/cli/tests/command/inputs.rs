@@ -233,6 +233,15 @@ fn precomputed_matrices_equal_the_kernels_that_made_them() {
 }
 
 #[test]
+fn columns_without_names_are_taken_in_the_order_of_the_training_file() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("fit wave.csv --target y -m 9 --kernel rbf(columns=b)+rbf(columns=a) -o m");
+    sandbox.write("bare.csv", "4.5,0.25\n1.5,0.75\n");
+    sandbox.write("named.csv", "b,a\n0.25,4.5\n0.75,1.5\n");
+    assert_eq!(sandbox.predict("m bare.csv"), sandbox.predict("m named.csv"));
+}
+
+#[test]
 fn columns_are_matched_by_name_and_unseen_items_are_ordinary() {
     let sandbox = Sandbox::new();
     files(&sandbox);

@@ -20,10 +20,23 @@ fn input_past_a_limit_is_refused_with_the_limit() {
     sandbox.write("chain.smi", "C".repeat(1_000_000));
     sandbox.write("huge.jsonl", "{\"nodes\": 99999999999, \"edges\": []}\n");
     sandbox.write("dense.jsonl", complete_graph(400));
+    sandbox.write("denser.jsonl", complete_graph(1000));
+    sandbox.write("many.jsonl", complete_graph(60).repeat(300));
+    sandbox.write("rings.smi", "c1ccc(cc1)".repeat(800));
+    sandbox.write("wide.csv", "a,b\n".to_owned() + &"1,".repeat(5_000_000));
     for (source, arguments, phrase) in [
         ("yes 1, | tr -d '\\n'", "kernel -", "64 M"),
         ("{ echo '>endless'; yes ACGTACGTACGTACGTACGTACGTACGTACGT; }", "kernel -", "64 M"),
         ("{ echo '>long'; yes ACGTACGTAC | head -n 1000001; }", "kernel -", "10000000"),
+        (
+            "{ echo '>long'; yes ACGTACGTAC | head -n 100000; }",
+            "kernel - --kernel 'gapped(gap=64)'",
+            "20000000 words",
+        ),
+        (":", "kernel wide.csv", "1000000 columns"),
+        (":", "kernel rings.smi", "500 rings"),
+        (":", "kernel denser.jsonl --kernel nspdk", "50000000"),
+        (":", "kernel many.jsonl --kernel paths", "line 1:"),
         (":", "kernel chain.smi", "5000 atoms"),
         (":", "kernel huge.jsonl", "100000 nodes"),
         (":", "kernel dense.jsonl --kernel paths", "50000000"),

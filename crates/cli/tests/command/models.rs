@@ -314,11 +314,9 @@ fn a_matrix_in_single_precision_fits_with_its_diagonal_raised() {
     );
     let [double, single] = ["K", "single"].map(|name| {
         sandbox.json(&format!(
-            "fit wave.csv --target y -m 60 --holdout 0.2 --kernel precomputed({name}.npy)"
+            "fit wave.csv --target y -m 60 --method random --holdout 0.2 --kernel precomputed({name}.npy)"
         ))
     });
-    assert!(
-        number(&double, "/raised_diagonal") == 0.0 && number(&single, "/raised_diagonal") > 0.0
-    );
+    assert_eq!([&double, &single].map(|fit| number(fit, "/raised_diagonal")), [0.0, 1e-5]);
     assert!(number(&single, "/test/smse") < 2.0 * number(&double, "/test/smse"));
 }

@@ -2,6 +2,9 @@
 
 use std::borrow::Cow;
 
+/// The most columns in a table. Any more fields are left together as one.
+pub(super) const MOST_COLUMNS: usize = 1_000_000;
+
 /// The fields of `line`, or `None` if it ends inside quotes. A space as `separator` stands for any
 /// run of white space.
 pub(super) fn split(line: &str, separator: char) -> Option<Vec<Cow<'_, str>>> {
@@ -9,6 +12,10 @@ pub(super) fn split(line: &str, separator: char) -> Option<Vec<Cow<'_, str>>> {
     let is_separator = |c: char| c == separator || (spaced && c.is_whitespace());
     let (mut rest, mut fields) = (if spaced { line.trim() } else { line }, Vec::new());
     loop {
+        if fields.len() == MOST_COLUMNS {
+            fields.push(rest.into());
+            return Some(fields);
+        }
         let mut opened = None;
         if let Some(mut inside) = rest.trim_start_matches(' ').strip_prefix('"') {
             let text = opened.insert(String::new());

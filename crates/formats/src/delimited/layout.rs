@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::fields::split;
+use super::fields::{MOST_COLUMNS, split};
 use crate::error::quoted;
 use crate::lines::is_aside;
 use crate::names::{folded, numbered};
@@ -182,6 +182,12 @@ impl Layout {
         let (width, _) = usual_width(&rows);
         if width == 0 {
             return Err(ReadError::layout(file, "it has no rows"));
+        } else if let Some(row) = rows.iter().find(|row| row.fields.len() > MOST_COLUMNS) {
+            return Err(ReadError::layout(
+                file,
+                format!("it has more than {MOST_COLUMNS} columns"),
+            )
+            .at(row.line));
         }
         let header = match options.header_line {
             Some(0) => Err(0),

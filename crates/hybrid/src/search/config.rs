@@ -94,6 +94,11 @@ impl FitConfig {
         self.block_size.unwrap_or(128)
     }
 
+    /// Whether the hyperparameters stay as given.
+    pub fn is_fixed(&self) -> bool {
+        self.fixed
+    }
+
     /// The seed.
     pub fn seed(&self) -> u64 {
         self.seed

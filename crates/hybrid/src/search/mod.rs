@@ -33,7 +33,8 @@ use crate::{Bounds, FitError, Observations, Posterior};
 /// target's variance.
 const LOG_RANGE: f64 = 8.0 * std::f64::consts::LN_10;
 
-/// A noise that is learned starts at no less than this share of the kernel's variance.
+/// Below this share of the kernel's variance, rounding would trap a noise that is to be learned. It
+/// then starts at a tenth of that variance.
 const LEAST_START: f64 = 1e-9;
 /// The rows on which the kernel is checked before a fit.
 const PROBED_ROWS: usize = 256;
@@ -179,8 +180,9 @@ impl<'a, K: Kernel> Problem<'a, K> {
         gram.probe(&probed)?;
         let signal =
             Some(gram.diagonal().iter().sum::<f64>() / n as f64).filter(|mean| mean.is_normal());
-        let least = signal.filter(|_| !config.fixed).map_or(0.0, |signal| LEAST_START * signal);
-        let mut noise = config.noise.unwrap_or(0.1 * variance).max(least);
+        let given = config.noise.unwrap_or(0.1 * variance);
+        let swamping = signal.filter(|signal| !config.fixed && given < LEAST_START * signal);
+        let mut noise = swamping.map_or(given, |signal| 0.1 * signal);
         if self.observations.targets().is_empty() {
             let message = format!("the method {} needs a target", config.method.name());
             require_setting(!config.method.needs_targets(), &message)?;
@@ -190,8 +192,10 @@ impl<'a, K: Kernel> Problem<'a, K> {
             )?;
             noise = signal.unwrap_or(1.0);
         }
-        let noise_range =
-            (noise.ln().min(variance.ln() - LOG_RANGE), noise.ln().max(variance.ln() + LOG_RANGE));
+        let noise_range = (
+            noise.min(given).ln().min(variance.ln() - LOG_RANGE),
+            noise.ln().max(variance.ln() + LOG_RANGE),
+        );
         // A start in the wrong units must have room to reach the right ones.
         let range =
             LOG_RANGE + signal.map_or(0.0, |signal| (signal.abs().ln() - variance.ln()).abs());

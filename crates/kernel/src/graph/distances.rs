@@ -9,10 +9,10 @@ use crate::{Features, InputError};
 /// (Borgwardt and Kriegel 2005). Cost: O(nodes · edges).
 pub fn shortest_paths(graph: &Graph) -> Result<Features, InputError> {
     let (mut search, mut tally) = (Search::new(graph), Tally::default());
-    let (mut budget, mut reached) = (Budget::new("connected pairs of nodes"), Vec::new());
+    let (mut budget, mut reached) = (Budget::new("steps between pairs of nodes"), Vec::new());
     for root in 0..graph.len() {
         search.run(graph, root, usize::MAX);
-        budget.spend(search.order.len())?;
+        budget.spend(search.work())?;
         // Nodes come nearest first, so equal features are found within one short run.
         reached.clear();
         reached.extend(search.order[1..].iter().map(|&to| (search.distance[to], graph.labels[to])));
@@ -37,7 +37,8 @@ pub fn neighbourhood_pairs(
     radius: usize,
     distance: usize,
 ) -> Result<Features, InputError> {
-    let (mut search, mut budget) = (Search::new(graph), Budget::new("pairs of neighbourhoods"));
+    let (mut search, mut budget) =
+        (Search::new(graph), Budget::new("steps between pairs of neighbourhoods"));
     let mut names = vec![0u64; graph.len() * (radius + 1)];
     for (root, balls) in names.chunks_mut(radius + 1).enumerate() {
         search.run(graph, root, radius);
@@ -49,12 +50,13 @@ pub fn neighbourhood_pairs(
             let added = unordered(inward.map(|&(to, edge)| list([placed(node), edge, placed(to)])));
             balls[depth..].iter_mut().for_each(|ball| *ball = ball.wrapping_add(added));
         }
-        budget.spend(search.order.len())?;
+        budget
+            .spend(search.order.iter().map(|&node| 1 + graph.neighbours(node).len() / 4).sum())?;
     }
     let mut tally = Tally::default();
     for root in 0..graph.len() {
         search.run(graph, root, distance);
-        budget.spend(search.order.len() * (radius + 1))?;
+        budget.spend(search.order.len() * radius + search.work())?;
         for &other in search.order.iter().filter(|&&other| other >= root) {
             for r in 0..=radius {
                 let [a, b] = [root, other].map(|node| names[node * (radius + 1) + r]);

@@ -119,13 +119,20 @@ impl Budget {
 struct Search {
     distance: Vec<usize>,
     order: Vec<usize>,
+    /// The edges that the last run followed.
+    followed: usize,
 }
 
 impl Search {
     const FAR: usize = usize::MAX;
 
     fn new(graph: &Graph) -> Self {
-        Self { distance: vec![Self::FAR; graph.len()], order: Vec::new() }
+        Self { distance: vec![Self::FAR; graph.len()], order: Vec::new(), followed: 0 }
+    }
+
+    /// The last run's share of a [`Budget`]; following an edge costs far less than listing a node.
+    fn work(&self) -> usize {
+        self.order.len() + self.followed / 16
     }
 
     /// Visits the nodes within `radius` of `root`, nearest first.
@@ -134,8 +141,9 @@ impl Search {
         self.distance[root] = 0;
         self.order.push(root);
         let mut next = 0;
+        self.followed = 0;
         while let Some(&node) = self.order.get(next).filter(|&&node| self.distance[node] < radius) {
-            next += 1;
+            (next, self.followed) = (next + 1, self.followed + graph.neighbours(node).len());
             for &(neighbour, _) in graph.neighbours(node) {
                 if self.distance[neighbour] == Self::FAR {
                     self.distance[neighbour] = self.distance[node] + 1;

@@ -1,16 +1,18 @@
 """Sparse Gaussian process regression that picks its inducing set by swaps."""
 
+import atexit
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import _native
 from ._errors import CholqrError, DataError, DataWarning, SavedFileError, SettingError
-from ._native import VERSION
 
 if TYPE_CHECKING:
     from ._nystroem import Nystroem
     from ._regressor import SparseGPRegressor, select
 
-__version__: str = VERSION
+__version__: str = _native.VERSION
 __all__ = [
     "CholqrError",
     "DataError",
@@ -21,6 +23,10 @@ __all__ = [
     "SparseGPRegressor",
     "select",
 ]
+
+atexit.register(_native.wind_down)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_native.forget_calls)
 
 # These import scikit-learn, which the command should not wait for.
 _LAZY = {"Nystroem": "._nystroem", "SparseGPRegressor": "._regressor", "select": "._regressor"}

@@ -4,11 +4,14 @@ Partitions are joined into one shard for each worker thread. A shard is an ordin
 Dask places it, and rebuilds it if its worker dies. What it caches, the driver can send again.
 """
 
+import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from . import _functions, _inputs, _native
 from ._errors import DataError, SettingError
@@ -24,18 +27,32 @@ def _joined(parts: list[Any]) -> Any:
     if hasattr(parts[0], "iloc"):
         import pandas
 
-        return pandas.concat(parts, ignore_index=True)
-    return np.concatenate(parts)
+        whole = pandas.concat(parts, ignore_index=True)
+        # Columns whose categories differ between the parts lose that dtype.
+        kinds = parts[0].dtypes.items() if _inputs.is_frame(whole) else ()
+        lost = {name: "category" for name, kind in kinds if kind == "category"}
+        return whole.astype(lost) if lost else whole
+    return sparse.vstack(parts, "csr") if sparse.issparse(parts[0]) else np.concatenate(parts)
 
 
 def _rows(inputs: list[Any], targets: list[Any]) -> Rows:
-    if list(map(len, inputs)) != list(map(len, targets)):
+    if list(map(_functions.count, inputs)) != list(map(len, targets)):
         raise DataError("X and y differ in the rows of a partition")
     return _joined(inputs), _joined(targets)
 
 
 def _size(rows: Rows) -> int:
-    return len(rows[0])
+    return len(rows[1])
+
+
+@contextmanager
+def _renumbered(place: Callable[[int], object]) -> Iterator[None]:
+    """Makes an error about a row of a part name its `place` in the whole."""
+    try:
+        yield
+    except DataError as error:
+        message = re.sub(r"(?<=^X: row )\d+", lambda row: str(place(int(row[0]))), str(error))
+        raise DataError(re.sub(r"(; |\nhelp: )skip_invalid=True leaves.*", "", message)) from None
 
 
 def _picked(rows: Rows, places: Any) -> Rows:
@@ -51,8 +68,8 @@ def _table(rows: Rows, names: list[str] | None, keep_salts: bool) -> tuple[Table
 class Shard:
     """Rows on a worker. When it is moved or spilled, only the rows go."""
 
-    def __init__(self, rows: Rows, plan: bytes, names: list[str]) -> None:
-        self._source = (rows, plan, names)
+    def __init__(self, rows: Rows, first: int, plan: bytes, names: list[str]) -> None:
+        self._source = (rows, first, plan, names)
         self._lock = threading.Lock()
         self._native: _native.Shard | None = None
 
@@ -67,8 +84,9 @@ class Shard:
     def answer(self, request: bytes) -> bytes:
         with self._lock:
             if self._native is None:
-                rows, plan, names = self._source
-                self._native = _native.Shard(plan, _table(rows, names, False)[0].native())
+                rows, first, plan, names = self._source
+                with _renumbered(lambda row: first + row):
+                    self._native = _native.Shard(plan, _table(rows, names, False)[0].native())
             return self._native.answer(request)
 
 
@@ -157,10 +175,11 @@ def fit(
     sample = _sample(client, parts, sizes, rows)
     table, flat = _table(sample, None, bool(settings["keep_salts"]))
     data, names = table.native(), table.names()[: -len(table.targets)]
-    plan = _native.plan_shards(data, settings)
+    with _renumbered(lambda row: rows[row]):
+        plan = _native.plan_shards(data, settings)
     shards = [
-        client.submit(Shard, part, plan, names, pure=False)
-        for part, size in zip(parts, sizes, strict=True)
+        client.submit(Shard, part, sum(sizes[:at]), plan, names, pure=False)
+        for at, (part, size) in enumerate(zip(parts, sizes, strict=True))
         if size
     ]
     del parts
@@ -172,8 +191,13 @@ def fit(
     return sample[0], table, flat, fitted
 
 
-def _predicted(marginals: Callable[..., Floats], part: Any, way: Any, targets: int) -> Floats:
-    return marginals(part, *way, threads=1) if len(part) else np.empty((0, targets, 2))
+def _predicted(
+    marginals: Callable[..., Floats], part: Any, at: int, way: Any, targets: int
+) -> Floats:
+    if not _functions.count(part):
+        return np.empty((0, targets, 2))
+    with _renumbered(lambda row: f"{row} of partition {at}"):
+        return marginals(part, *way, threads=1)
 
 
 def predict(X: Any, marginals: Callable[..., Floats], way: Any, targets: int) -> Any:
@@ -183,7 +207,9 @@ def predict(X: Any, marginals: Callable[..., Floats], way: Any, targets: int) ->
 
     parts, shared = _partitions(X), dask.delayed([marginals], traverse=False)[0]
     sizes = X.chunks[0] if hasattr(X, "chunks") else [np.nan] * len(parts)
-    results = (dask.delayed(_predicted)(shared, part, way, targets) for part in parts)
+    results = (
+        dask.delayed(_predicted)(shared, part, at, way, targets) for at, part in enumerate(parts)
+    )
     return dask.array.concatenate(
         [
             dask.array.from_delayed(result, (size, targets, 2), np.float64)

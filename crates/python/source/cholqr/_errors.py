@@ -5,6 +5,7 @@ import re
 _FLAGS = {
     "--skip-invalid": "skip_invalid=True",
     "--keep-salts": "keep_salts=True",
+    "name the column with --categories": "make the column categorical",
     "--resume": "resume=True",
     "--kernel and --columns choose": "kernel= chooses",
 }

@@ -5,8 +5,11 @@ No optional library is imported: its objects are known by their methods.
 
 import json
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -16,7 +19,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from . import _native
-from ._errors import DataError
+from ._errors import DataError, DataWarning
 
 Floats = NDArray[np.float64]
 Block = Callable[[NDArray[np.uintp], NDArray[np.uintp]], Floats]
@@ -111,42 +114,70 @@ def _plain(label: Any) -> Any:
     return label.item() if isinstance(label, np.generic) else str(label)
 
 
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, Real | np.bool_ | Decimal | date)
+
+
+def _number(cell: Any) -> float:
+    """Dates and times count in seconds since 1970."""
+    if _is_missing(cell):
+        return np.nan
+    if getattr(cell, "tzinfo", None):
+        return float(cell.timestamp())
+    return float(_seconds(np.datetime64(cell)) if isinstance(cell, date) else cell)
+
+
+def _seconds(times: Any) -> Any:
+    return (times - np.zeros((), times.dtype)) / np.timedelta64(1, "s")
+
+
 def _text(cell: Any) -> str:
-    if isinstance(cell, bytes):
-        return cell.decode()
-    if _is_molecule(cell):
-        return str(sys.modules["rdkit.Chem"].MolToSmiles(cell))
-    if isinstance(cell, str | Real | np.bool_) and not _is_missing(cell):
-        return str(cell)
+    if isinstance(cell, str | bytes):
+        return cell if isinstance(cell, str) else cell.decode()
     if _is_missing(cell):
         return ""
+    if _is_molecule(cell):
+        return str(sys.modules["rdkit.Chem"].MolToSmiles(cell))
+    if _is_number(cell):
+        # As a column of numbers is spelt, so that a category does not depend on its dtype.
+        return np.format_float_positional(_number(cell), trim="-")
+    if type(cell).__name__ == "Interval":
+        return str(cell)
     raise TypeError(
         f"argument must be a string, a number, a molecule or a graph, not {type(cell).__name__!r}"
     )
 
 
 def _column(table: Table, name: str, values: Any) -> None:
+    try:
+        table.columns.append(Column(name, *_cells(table, name, values)))
+    except TypeError as error:
+        raise TypeError(f"X: column {name!r}: {error}") from None
+
+
+def _cells(table: Table, name: str, values: Any) -> tuple[str, Any]:
+    is_structure = any(word in name.lower() for word in ("smiles", "sequence"))
     if str(getattr(values, "dtype", "")).lower().startswith(("categor", "enum")):
-        table.categories.append(name)
-        table.columns.append(Column(name, "text", [_text(cell) for cell in values]))
-        return
+        table.categories += [] if is_structure else [name]
+        return "text", [_text(cell) for cell in values]
     cells = np.asarray(values) if hasattr(values, "dtype") else values
-    kind = cells.dtype.kind if hasattr(cells, "dtype") else "O"
+    kind = cells.dtype.kind if getattr(cells, "ndim", 0) == 1 else "O"
     if kind in "Mm":
-        seconds = (cells - np.zeros((), cells.dtype)) / np.timedelta64(1, "s")
-        table.columns.append(Column(name, "numbers", seconds))
-    elif kind in "biuf":
-        table.columns.append(Column(name, "numbers", cells.astype(np.float64, copy=False)))
-    elif all(isinstance(cell, Real | np.bool_) or _is_missing(cell) for cell in cells):
-        numbers = [np.nan if _is_missing(cell) else cell for cell in cells]
-        table.columns.append(Column(name, "numbers", np.array(numbers, dtype=np.float64)))
-    elif any(map(_is_graph, cells)):
+        return "numbers", _seconds(cells)
+    if kind in "biuf":
+        return "numbers", cells
+    if all(_is_number(cell) or _is_missing(cell) for cell in cells):
+        return "numbers", np.array([_number(cell) for cell in cells])
+    if any(map(_is_graph, cells)):
         graphs = [_graph_json(cell, row) for row, cell in enumerate(cells)]
-        table.columns.append(Column(name, "graphs", graphs))
-    else:
-        if table.smiles_column is None and any(map(_is_molecule, cells)):
-            table.smiles_column = name
-        table.columns.append(Column(name, "text", [_text(cell) for cell in cells]))
+        keys = {key for _, attributes in cells[0].nodes(data=True) for key in attributes}
+        if keys and "label" not in keys:
+            message = f"nodes have no attribute 'label', so they are all alike; {keys} are not used"
+            warnings.warn(message, DataWarning, stacklevel=2)
+        return "graphs", graphs
+    if table.smiles_column is None and any(map(_is_molecule, cells)):
+        table.smiles_column = name
+    return "text", [_text(cell) for cell in cells]
 
 
 def _name_of_items(items: Sequence[Any]) -> str:
@@ -181,7 +212,8 @@ def read(X: Any, names: Sequence[str] | None = None, allow_missing: bool = False
         if not len(X):
             raise DataError("X has no rows")
         parts = [X.iloc[:, at] for at in range(X.shape[1])] if hasattr(X, "iloc") else list(X)
-        if all(isinstance(name, str) for name in X.columns) and names != numbered(len(parts)):
+        by_position = names == numbered(len(parts)) and set(X.columns) != set(names or ())
+        if all(isinstance(name, str) for name in X.columns) and not by_position:
             table = Table(len(X), named=True)
             for name, values in zip(X.columns, parts, strict=True):
                 _column(table, name, values)
@@ -205,6 +237,11 @@ def read(X: Any, names: Sequence[str] | None = None, allow_missing: bool = False
     for name, values in zip(titles, parts, strict=True):
         _column(table, name, values)
     return table
+
+
+def in_order(X: Any, names: Sequence[Any]) -> Any:
+    """A frame that has these columns, with just them and in their order."""
+    return X[list(names)] if is_frame(X) and len(names) and set(names) <= set(X.columns) else X
 
 
 def add_targets(table: Table, y: Any, known_noise: Any = None, groups: Any = None) -> bool:

@@ -21,7 +21,8 @@ class Nystroem(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
     """Stands in for `sklearn.kernel_approximation.Nystroem`, with landmarks that minimise the
     trace of K − Q in place of random ones.
 
-    The parameters are scikit-learn's, and so are its kernel names and functions of two rows.
+    The parameters are scikit-learn's, and so are its functions of two rows and its kernel names,
+    but for the indefinite "sigmoid" and "additive_chi2".
     Any other `kernel` is an expression, such as "tanimoto(radius=2)", on any input that
     `SparseGPRegressor` takes. There are fewer than `n_components` features if the kernel's rank is
     lower.
@@ -74,11 +75,13 @@ class Nystroem(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
             raise SettingError("gamma, coef0 and degree go with scikit-learn's kernel names")
         if not callable(self.kernel) and self.kernel not in KERNEL_PARAMS:
             return "precomputed(variance=1)" if self.kernel == "precomputed" else self.kernel
+        if self.kernel in ("sigmoid", "additive_chi2"):
+            raise SettingError(f"{self.kernel} is not positive semidefinite, which selection needs")
         taken = KERNEL_PARAMS.get(self.kernel, ())
         values = (self.kernel_params or {}) | {k: v for k, v in given.items() if k in taken}
         if self.kernel != "rbf":
             return partial(pairwise_kernels, metric=self.kernel, filter_params=True, **values)
-        gamma = values.get("gamma", 1 / X.shape[1])
+        gamma = 1 / X.shape[1] if values.get("gamma") is None else values["gamma"]
         if not gamma > 0:
             raise SettingError("gamma must be above 0")
         return f"rbf(ard=false, variance=1, lengthscale={float(2 * gamma) ** -0.5!r})"

@@ -1,6 +1,8 @@
 """The scikit-learn estimator."""
 
+import copy
 import json
+import re
 import warnings
 from collections.abc import Sequence
 from os import PathLike
@@ -9,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from . import _dask, _functions, _inputs, _native
@@ -152,7 +155,8 @@ skip_invalid, checkpoint, resume
             self.feature_names_in_ = np.array(self._names, dtype=object)
         if len(shape := getattr(X, "shape", (table.rows, len(self._names)))) == 2 and shape[1]:
             self.n_features_in_ = int(shape[1])
-        self._flat, self.history_ = flat, watcher.history
+        self._flat, self._has_known_noise = flat, known_noise is not None
+        self.history_ = watcher.history
         self._adopt(model, notes)
         is_function = callable(self.kernel)
         self._items = _functions.pick(X, self.inducing_indices_) if is_function else None
@@ -185,11 +189,12 @@ skip_invalid, checkpoint, resume
         check_is_fitted(self)
         first, inducing = self._model.data_rows(), self.inducing_indices_
         if callable(self.kernel):
+            X = _inputs.in_order(X, getattr(self._items, "columns", ()))
             table = _functions.of_function(self.kernel, X, first, (inducing, self._items))
         elif is_precomputed(self.kernel):
             table = _functions.of_block(X, diagonal, first, inducing)
         else:
-            table = _inputs.read(X, self._names, allow_missing=self.skip_invalid)
+            table = _inputs.read(X, self._names or None, allow_missing=self.skip_invalid)
             width = X.shape[1] if len(getattr(X, "shape", ())) == 2 else len(table.columns)
             expected = getattr(self, "n_features_in_", width)
             by_name = table.named and self._names != _inputs.numbered(len(self._names))
@@ -219,7 +224,9 @@ skip_invalid, checkpoint, resume
             return self.fit(X, y, known_noise)
         self._require_diagonal(diagonal)
         table = self._new_table(X, diagonal)
-        _inputs.add_targets(table, y, known_noise)
+        if known_noise is None and getattr(self, "_has_known_noise", False):
+            known_noise = np.zeros(table.rows)
+        _inputs.add_targets(table, _inputs.in_order(y, self.summary_["targets"]), known_noise)
         self._adopt(*self._model.update(table.native(), threads_of(self.n_jobs)))
         return self
 
@@ -249,11 +256,21 @@ skip_invalid, checkpoint, resume
         if return_std:
             self._require_diagonal(diagonal)
         if _inputs.is_dask(X):
-            both = _dask.predict(X, self._marginals, (predictor, train), self._target_count())
+            # A copy, since the estimator may be fitted again before the result is computed.
+            both = _dask.predict(
+                X, copy.copy(self)._marginals, (predictor, train), self._target_count()
+            )
         else:
             both = self._marginals(X, predictor, train, diagonal)
         mean, sd = self._shaped(both[..., 0]), self._shaped(both[..., 1])
         return (mean, sd) if return_std else mean
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R², the share of the variance of y that the means explain."""
+        pair = (y, self.predict(X))
+        truth, mean = (part.compute() if _inputs.is_dask(part) else part for part in pair)
+        truth = _inputs.in_order(truth, self.summary_["targets"])
+        return float(r2_score(truth, mean, sample_weight=sample_weight))
 
     def _target_count(self) -> int:
         return len(self.summary_["targets"])
@@ -273,7 +290,7 @@ skip_invalid, checkpoint, resume
         table, training = self._new_table(X, diagonal), None
         if train is not None:
             rows = self._new_table(train[0])
-            _inputs.add_targets(rows, train[1])
+            _inputs.add_targets(rows, _inputs.in_order(train[1], self.summary_["targets"]))
             training = rows.native()
         threads = threads or threads_of(self.n_jobs)
         values, errors = self._model.predict(table.native(), predictor, training, threads)
@@ -316,13 +333,17 @@ skip_invalid, checkpoint, resume
         self._flat = self._target_count() == 1
         self.m = "all" if self.summary_["method"] == "exact" else self.summary_["m"]
         self.kernel = self.kernel_
+        numbered = all(re.fullmatch(r"column\d+", name) for name in self._names)
+        if numbered and self._names != _inputs.numbered(len(self._names)):
+            # Some of an array's columns, which are found by their numbers.
+            self._names = []
         if self._names and self._names != [_inputs.SPARSE_COLUMN]:
             self.n_features_in_ = len(self._names)
         return self
 
 
 def is_precomputed(kernel: Any) -> bool:
-    return isinstance(kernel, str) and kernel.strip().startswith("precomputed")
+    return isinstance(kernel, str) and re.search(r"\bprecomputed\b", kernel) is not None
 
 
 def select(X: Any, y: Any = None, *, m: int, **parameters: Any) -> NDArray[np.intp]:

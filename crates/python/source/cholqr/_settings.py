@@ -59,9 +59,10 @@ def settings_of(parameters: dict[str, Any], grouped: bool) -> dict[str, Any]:
     usual = "holdout" if grouped else "loo"
     return settings | {
         **{name: bool(settings[name]) for name in _FLAGS},
-        **{name: str(settings[name]) for name in ("m", "objective", "method")},
+        **{name: str(settings[name]) for name in ("objective", "method")},
+        "m": str(settings["m"]).removesuffix(".0"),
         "kernel": "precomputed" if callable(kernel) else kernel,
-        "calibrate": usual if calibrate is True else calibrate or None,
+        "calibrate": calibrate if isinstance(calibrate, str) else usual if calibrate else None,
         "seed": seed_of(settings["random_state"]),
         "threads": threads_of(settings["n_jobs"]),
     }

@@ -1,5 +1,8 @@
 //! Files as people save them read like clean ones, and faults are named with their lines.
 
+mod joins;
+mod molecules;
+
 use std::io::{Cursor, Write};
 
 use cholqr_formats::{Matrix, Output, ReadError, ReadOptions, Reader, Table, write_npy_header};
@@ -139,41 +142,6 @@ fn batches_add_up_to_the_whole() {
     assert_eq!(reader.read(1200).unwrap().rows(), 0);
 }
 
-fn environments(table: &Table, row: usize) -> Features {
-    atom_environments(&table.graph(row, 0, false).unwrap().0, 3)
-}
-
-#[test]
-fn spellings_and_salts_of_a_molecule_agree() {
-    let groups = [
-        "Oc1ccccc1 C1=CC=C(O)C=C1 [H]Oc1ccccc1 [O-]c1ccccc1.[Na+]",
-        "C[N+](=O)[O-] CN(=O)=O O.C[N+](=O)[O-]",
-        "c1cc[nH]c1 N1C=CC=C1",
-        "CCN CC[NH3+].[Cl-] Cl.NCC [CH3:1][CH2][NH2]",
-        "C[C@H](N)O C[C@@H](N)O CC(N)O",
-        "CCO.CCS CCS.OCC",
-    ];
-    let mut seen = Vec::new();
-    for group in groups {
-        let table = read("a.smi", group.replace(' ', " name\n"));
-        (1..table.rows()).for_each(|row| {
-            assert_eq!(environments(&table, row), environments(&table, 0), "{group}: {row}")
-        });
-        seen.push(environments(&table, 0));
-    }
-    assert!((1..5).all(|at| !seen[..at].contains(&seen[at])));
-    assert_eq!(read("a.smi", "CCN.Cl\n").graph(0, 0, true).unwrap().0.labels().len(), 4);
-    for bad in ["C1CC", "C(C)(C)(C)(C)C", "c1cccc1"] {
-        assert!(
-            read("a.smi", format!("C\n{bad}\n"))
-                .graph(1, 0, false)
-                .unwrap_err()
-                .to_string()
-                .contains(&format!("line 2: column \"smiles\": \"{bad}\""))
-        );
-    }
-}
-
 fn molfile(atoms: &[&str], bonds: &[(usize, usize, usize)], properties: &str) -> String {
     let atoms: Vec<String> =
         atoms.iter().map(|rest| format!("    0.0000    0.0000    0.0000 {rest}\n")).collect();
@@ -185,40 +153,6 @@ fn molfile(atoms: &[&str], bonds: &[(usize, usize, usize)], properties: &str) ->
         atoms.concat(),
         bonds.concat()
     )
-}
-
-#[test]
-fn molfiles_equal_their_smiles() {
-    let ring = |orders: [usize; 6]| {
-        (0..6).map(|i| (i + 1, (i + 1) % 6 + 1, orders[i])).collect::<Vec<_>>()
-    };
-    let pyridine = ["C  ", "C  ", "C  ", "C  ", "C  ", "N  "];
-    let cases = [
-        ("c1ccncc1", molfile(&pyridine, &ring([1, 2, 1, 2, 1, 2]), "")),
-        ("c1ccncc1", molfile(&pyridine, &ring([4; 6]), "")),
-        ("CO", molfile(&["C  ", "O  ", "H  "], &[(1, 2, 1), (2, 3, 1)], "")),
-        ("C[NH3+]", molfile(&["C  ", "N  "], &[(1, 2, 1)], "M  CHG  1   2   1\n")),
-        ("C[O]", molfile(&["C  ", "O  "], &[(1, 2, 1)], "M  RAD  1   2   2\n")),
-        ("C[SiH3]", molfile(&["C  ", "Si "], &[(1, 2, 1)], "")),
-        ("C[CH2]", molfile(&["C  ", "C   0  0  0  0  0  3"], &[(1, 2, 1)], "")),
-        ("C[13CH3]", molfile(&["C  ", "C  "], &[(1, 2, 1)], "M  ISO  1   2  13\n")),
-    ];
-    let table =
-        read("any", cases.iter().map(|case| case.1.replace('\n', "\r\n")).collect::<String>());
-    for (row, (smiles, _)) in cases.iter().enumerate() {
-        assert_eq!(environments(&table, row), environments(&read("a.smi", *smiles), 0), "{smiles}");
-    }
-    assert_eq!((numbers(&table, "y"), &texts(&table, "id")[7][..]), (vec![Some(1.5); 8], "title"));
-}
-
-#[test]
-fn smiles_files_have_names_and_further_columns() {
-    let table = read("a.smi", "CCO ethyl alcohol 1.5\nC compound 12 -2.5\nCC\tethane\t3\n");
-    assert_eq!(texts(&table, "id"), ["ethyl alcohol", "compound 12", "ethane"]);
-    assert_eq!(
-        numbers(&read("a.smi", "SMILES Name y\nCCO a 1\nC b 2\n"), "y"),
-        [Some(1.0), Some(2.0)]
-    );
 }
 
 #[test]
@@ -300,20 +234,6 @@ fn arrays_read_in_either_order_and_any_type() {
 }
 
 #[test]
-fn repeated_ids_pair_in_order_or_are_refused() {
-    let joined = |targets: &str| {
-        let mut table = read("a.fasta", ">a\nAA\n>b\nCC\n>a\nDD\n>z\nEE\n");
-        table.join(&read("t.csv", targets), None).map(|_| numbers(&table, "y"))
-    };
-    assert_eq!(
-        joined("gene,y\nb,2\na,1\nq,9\na,3\n"),
-        Ok(vec![Some(1.0), Some(2.0), Some(3.0), None])
-    );
-    assert!(joined("gene,y\nb,2\na,1\n").unwrap_err().to_string().contains("\"a\" occurs 2 times"));
-    assert!(joined("gene,y\nx,2\n").unwrap_err().to_string().contains("none of its ids"));
-}
-
-#[test]
 fn an_output_replaces_a_file_only_when_finished() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("out");
@@ -343,4 +263,20 @@ fn records_with_no_fields_can_be_transposed() {
     let table =
         Reader::new("empty.jsonl", "{}\n{}\n".as_bytes(), &options).unwrap().read_all().unwrap();
     assert_eq!((table.rows(), table.width()), (0, 3));
+}
+
+#[test]
+fn half_precision_arrays_are_read() {
+    let mut bytes = Vec::new();
+    write_npy_header(&mut bytes, (3, 1)).unwrap();
+    let at = bytes.iter().position(|&byte| byte == b'8').unwrap();
+    bytes[at] = b'2';
+    bytes.extend([0x3C00u16, 0xC100, 0x0001].into_iter().flat_map(u16::to_le_bytes));
+    assert_eq!(numbers(&read("a.npy", bytes), "column1"), [1.0, -2.5, 2f64.powi(-24)].map(Some));
+}
+
+#[test]
+fn nodes_whose_labels_go_by_another_name_are_noted() {
+    let table = read("a.jsonl", r#"{"nodes": [{"id": 0, "element": "C"}], "edges": []}"#);
+    assert!(table.notes()[0].contains("\"element\" is not used"));
 }

@@ -5,14 +5,19 @@
 //! neighbours, hydrogens, charge, isotope, in a ring). Stereochemistry is not used.
 //! These labels are part of the model format.
 
+mod salts;
+
 use chematic_core::{Atom, AtomIdx, BondOrder, Element, Molecule, MoleculeBuilder};
 use chematic_perception::ring_atom_flags;
 use chematic_smiles::{SmilesError, SmilesParseLimits, parse_with_limits, rdkit_sanitized_model};
-use cholqr_kernel::graph::{Graph, weisfeiler_lehman};
+use cholqr_kernel::graph::Graph;
 use cholqr_kernel::hash;
 
 /// The most atoms in a molecule.
 const MOST_ATOMS: usize = 5000;
+
+/// The most rings, whose perception takes cubic time.
+const MOST_RINGS: usize = 500;
 
 /// The graph, and whether smaller fragments were stripped; or why there is none.
 type Made = Result<(Graph, bool), String>;
@@ -36,8 +41,9 @@ pub(crate) fn from_smiles(text: &str, keep_salts: bool) -> Made {
 
 pub(crate) fn from_molfile(text: &str, keep_salts: bool) -> Made {
     use sdfrust::BondOrder as Written;
-    let read =
-        sdfrust::parse_sdf_string(text).map_err(|error| format!("not a valid molfile: {error}"))?;
+    // sdfrust knows a valence of 0 only by its V2000 code.
+    let read = sdfrust::parse_sdf_string(&text.replace(" VAL=-1", " VAL=15"))
+        .map_err(|error| format!("not a valid molfile: {error}"))?;
     if read.atoms.len() > MOST_ATOMS {
         return Err(format!("it has more than {MOST_ATOMS} atoms"));
     }
@@ -63,6 +69,10 @@ pub(crate) fn from_molfile(text: &str, keep_salts: bool) -> Made {
         let (symbol, isotope) = match written.element.as_str() {
             "D" => ("H", Some(2)),
             "T" => ("H", Some(3)),
+            "*" | "R" | "R#" => {
+                builder.add_atom(Atom::wildcard());
+                continue;
+            }
             symbol => (symbol, written.isotope),
         };
         let element = Element::from_symbol(symbol)
@@ -104,6 +114,9 @@ struct Node {
 type Edge = (usize, usize, u64);
 
 fn perceive(molecule: &Molecule, keep_salts: bool) -> Made {
+    if molecule.bonds().count() >= molecule.atoms().count() + MOST_RINGS {
+        return Err(format!("it has more than {MOST_RINGS} rings"));
+    }
     let model = rdkit_sanitized_model(molecule)
         .map_err(|error| format!("not a valid molecule: {error}"))?;
     let (rings, mut nodes, mut places) = (ring_atom_flags(molecule), Vec::new(), Vec::new());
@@ -133,24 +146,28 @@ fn perceive(molecule: &Molecule, keep_salts: bool) -> Made {
     if nodes.is_empty() {
         return Err("it has no atoms".into());
     }
+    let (nodes, edges) = without_plain_hydrogens(nodes, edges);
     let whole = graph(&nodes, &edges)?;
-    let fragments = if keep_salts { Vec::new() } else { fragments(&whole) };
-    if fragments.len() < 2 {
-        return Ok((whole, false));
+    if keep_salts { Ok((whole, false)) } else { salts::strip(&nodes, whole) }
+}
+
+/// Perception keeps a hydrogen atom that fixes a double bond's geometry, which is not used here.
+fn without_plain_hydrogens(mut nodes: Vec<Node>, mut edges: Vec<Edge>) -> (Vec<Node>, Vec<Edge>) {
+    let is_plain = |node: Node| (node.symbol, node.isotope, node.charge) == ("H", 0, 0);
+    while let Some((hydrogen, other)) =
+        (edges.iter().flat_map(|&(a, b, _)| [(a, b), (b, a)])).find(|&(own, other)| {
+            is_plain(nodes[own]) && matches!(nodes[other].symbol, "C" | "N" | "P")
+        })
+    {
+        nodes[other].hydrogens = nodes[other].hydrogens.saturating_add(1);
+        nodes.remove(hydrogen);
+        edges.retain(|&(a, b, _)| a != hydrogen && b != hydrogen);
+        edges
+            .iter_mut()
+            .flat_map(|(a, b, _)| [a, b])
+            .for_each(|end| *end -= usize::from(*end > hydrogen));
     }
-    let mut parents = Vec::new();
-    for members in fragments {
-        let parent = neutral_part(&members, &nodes, &whole)?;
-        let organic = members.iter().any(|&node| nodes[node].symbol == "C");
-        // Fragments of one size are ranked by a hash, so that their order in the file has no say.
-        let identity =
-            hash::list(weisfeiler_lehman(&parent, 4).entries().iter().map(|entry| entry.0));
-        parents.push(((organic, members.len(), identity), parent));
-    }
-    Ok((
-        parents.into_iter().max_by_key(|(rank, _)| *rank).map_or(whole, |(_, parent)| parent),
-        true,
-    ))
+    (nodes, edges)
 }
 
 fn graph(nodes: &[Node], edges: &[Edge]) -> Result<Graph, String> {
@@ -171,54 +188,4 @@ fn graph(nodes: &[Node], edges: &[Edge]) -> Result<Graph, String> {
     Ok(Graph::new(labels.clone(), edges.iter().copied())
         .map_err(|error| error.to_string())?
         .with_atom_types(atom_type))
-}
-
-/// The nodes of each connected part, sorted.
-fn fragments(graph: &Graph) -> Vec<Vec<usize>> {
-    let (mut seen, mut all) = (vec![false; graph.labels().len()], Vec::new());
-    while let Some(root) = seen.iter().position(|seen| !seen) {
-        let (mut members, mut waiting) = (Vec::new(), vec![root]);
-        while let Some(node) = waiting.pop() {
-            if !std::mem::replace(&mut seen[node], true) {
-                members.push(node);
-                waiting.extend(graph.neighbours(node).iter().map(|edge| edge.0));
-            }
-        }
-        members.sort_unstable();
-        all.push(members);
-    }
-    all
-}
-
-/// One fragment as its free acid or base: protons are moved off or on wherever a charge is not
-/// balanced by a neighbour's, as it is in a nitro group.
-fn neutral_part(members: &[usize], nodes: &[Node], whole: &Graph) -> Result<Graph, String> {
-    let neutral = |&at: &usize| {
-        let node = nodes[at];
-        let balanced = whole
-            .neighbours(at)
-            .iter()
-            .any(|&(other, _)| nodes[other].charge.signum() == -node.charge.signum());
-        match (node.charge, node.symbol) {
-            (1, "N" | "P" | "O") if node.hydrogens > 0 && !balanced => {
-                Node { charge: 0, hydrogens: node.hydrogens - 1, ..node }
-            }
-            (-1, "O" | "N" | "S") if !balanced => {
-                Node { charge: 0, hydrogens: node.hydrogens.saturating_add(1), ..node }
-            }
-            _ => node,
-        }
-    };
-    let place = |node: usize| members.partition_point(|&member| member < node);
-    let onward = |&a: &usize| {
-        whole
-            .neighbours(a)
-            .iter()
-            .filter(move |edge| edge.0 > a)
-            .map(move |&(b, label)| (place(a), place(b), label))
-    };
-    graph(
-        &members.iter().map(neutral).collect::<Vec<_>>(),
-        &members.iter().flat_map(onward).collect::<Vec<_>>(),
-    )
 }
