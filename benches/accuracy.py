@@ -32,9 +32,7 @@ def kernels(bench: Bench) -> None:
         rows = []
         for kernel in trials:
             fits = [fit(bench, name, "--kernel", kernel) for name in names]
-            rows.append(
-                [f"`{kernel}`", *(f"{f['test']['smse']:.3f} ({f['seconds']:.1f} s)" for f in fits)]
-            )
+            rows.append([f"`{kernel}`", *(f"{f['test']['smse']:.3f}" for f in fits)])
         tables.append(table(["kernel", *names], rows))
     publish("kernels.md", "kernels", "\n\n".join(tables))
 

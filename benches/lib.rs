@@ -20,10 +20,21 @@ const NOISE: f64 = 0.05;
 pub struct Job<'a> {
     /// What it is.
     pub name: &'static str,
-    /// Multiplications and additions; the kernel's exponentials are not counted.
-    pub flops: f64,
-    /// Does it once.
-    pub run: Box<dyn FnMut() + Send + 'a>,
+    /// Does it once, and returns its multiplications and additions; exponentials are not counted.
+    pub run: Box<dyn FnMut() -> f64 + Send + 'a>,
+}
+
+impl<'a> Job<'a> {
+    /// A job that always takes so many operations.
+    pub fn new(name: &'static str, flops: f64, mut run: impl FnMut() + Send + 'a) -> Self {
+        Self {
+            name,
+            run: Box::new(move || {
+                run();
+                flops
+            }),
+        }
+    }
 }
 
 /// Calls `work` with the jobs on `n` random points in eight dimensions.
@@ -48,7 +59,21 @@ pub fn with_jobs(n: usize, work: impl FnOnce(Vec<Job>)) {
         })
     };
 
-    // Rounds are timed late in a search, where most are spent; the few swaps are not counted.
+    let pass_flops = size * b * (2.0 * m + b + 3.0 * d);
+    let (factor, pool) = (fresh(), Vec::from_iter(RANK..RANK + POOL));
+    let moments = factor.moments(gram, &weighting).unwrap();
+    let pass = move || {
+        _ = black_box(
+            factor
+                .pool(gram, &pool, &[(&criterion.weightings()[0], &moments)], f64::INFINITY)
+                .unwrap(),
+        )
+    };
+
+    // Rounds are timed late in a search, where most are spent. Besides its pass, a round applies
+    // its swaps to the rows, and screens up to 32 pools' worth of rows for the next.
+    let per_screened = 2.0 * (m * m + m * b + b * b) + 4.0 * b * (m + b);
+    let screening = (0.8 * pass_flops).min(32.0 * b * per_screened);
     let (mut options, mut factor) = (MethodOptions::default(), fresh());
     options.candidates = Some(POOL);
     let mut selector = Method::Swap.selector(options);
@@ -57,9 +82,9 @@ pub fn with_jobs(n: usize, work: impl FnOnce(Vec<Job>)) {
     });
     let round = move || {
         let mut stop = |_: &[usize], _| std::ops::ControlFlow::Break(());
-        selector
-            .improve(&mut Search::new(gram, criterion, &mut rng).monitored(&mut stop), &mut factor)
-            .unwrap();
+        let mut search = Search::new(gram, criterion, &mut rng).monitored(&mut stop);
+        let swaps = selector.improve(&mut search, &mut factor).unwrap().swaps;
+        pass_flops + screening + 4.0 * size * m * swaps as f64
     };
 
     let mut factor = fresh();
@@ -73,18 +98,15 @@ pub fn with_jobs(n: usize, work: impl FnOnce(Vec<Job>)) {
         }
     };
     work(vec![
-        Job { name: "kernel block", flops: 3.0 * size * m * d, run: Box::new(kernel) },
-        Job { name: "pool round", flops: size * b * (2.0 * m + b + 3.0 * d), run: Box::new(round) },
-        Job { name: "pivot permutation", flops: 12.0 * size * m, run: Box::new(permutation) },
-        Job {
-            name: "gradient, variational",
-            flops: size * m * (4.0 * m + 5.0 * d),
-            run: Box::new(gradient(Objective::Variational)),
-        },
-        Job {
-            name: "gradient, tight",
-            flops: size * m * (6.0 * m + 5.0 * d),
-            run: Box::new(gradient(Objective::Tight)),
-        },
+        Job::new("kernel block", 3.0 * size * m * d, kernel),
+        Job::new("pool pass alone", pass_flops, pass),
+        Job { name: "pool round", run: Box::new(round) },
+        Job::new("pivot permutation", 12.0 * size * m, permutation),
+        Job::new(
+            "gradient, variational",
+            size * m * (4.0 * m + 5.0 * d),
+            gradient(Objective::Variational),
+        ),
+        Job::new("gradient, tight", size * m * (6.0 * m + 5.0 * d), gradient(Objective::Tight)),
     ]);
 }

@@ -97,33 +97,6 @@ def rejections(bench: Bench) -> None:
     publish(PAGE, "rejections", table(header, rows))
 
 
-def sizes(bench: Bench) -> None:
-    """Test error against m: the paper's figures 2 and 5."""
-    figure, axes = panels(3)
-    for axis, name in zip(axes, ("thrombin", "silhouettes", "kin40k"), strict=True):
-        options = (
-            "--kernel",
-            KERNELS[name],
-            "-m",
-            "16,32,64,128",
-            "--repeats",
-            1,
-            "--time-limit",
-            6,
-        )
-        runs = compare(bench, name, MAIN, *options)
-        for method in MAIN:
-            own = [run for run in runs if run["method"] == method]
-            axis.plot(
-                [run["m"] for run in own], [run["smse"] for run in own], marker="o", label=method
-            )
-        axis.set_xscale("log", base=2)
-        axis.xaxis.set_major_formatter("{x:.0f}")
-        axis.set(xlabel="m", ylabel="test SMSE", title=name)
-    axes[0].legend(frameon=False, fontsize="small")
-    save(figure, "sizes")
-
-
 def race(bench: Bench) -> None:
     """At fixed hyperparameters, how soon `swap` reaches what the others end with."""
     fixed = ("--kernel", KIN40K_FIXED, "--noise", 0.05, "--fixed", "-m", 256, "--repeats", 3)
@@ -248,4 +221,4 @@ def gains(bench: Bench) -> None:
     publish(PAGE, "gains", text)
 
 
-PARTS = [race, methods, sizes, snelson, gains, rejections]
+PARTS = [race, methods, snelson, gains, rejections]

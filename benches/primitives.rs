@@ -9,7 +9,7 @@ fn main() {
     cholqr_benches::with_jobs(10_000, |jobs| {
         let mut group = criterion.benchmark_group("primitives");
         for mut job in jobs {
-            group.throughput(Throughput::Elements(job.flops as u64));
+            group.throughput(Throughput::Elements(pool.install(&mut job.run) as u64));
             group.bench_function(job.name, |bencher| bencher.iter(|| pool.install(&mut job.run)));
         }
     });

@@ -1,4 +1,4 @@
-"""Pivoted Cholesky in blocks with NumPy, and the sums that F needs. Prints the least seconds."""
+"""Pivoted Cholesky in blocks with NumPy. Prints the least seconds."""
 
 import sys
 import time
@@ -17,7 +17,7 @@ def kernel(a: Any, b: Any) -> Any:
     return np.exp(values, out=values)
 
 
-def select(method: str, X: Any, y: Any) -> tuple[Any, Any]:
+def select(method: str, X: Any) -> Any:
     rng, factor, left = (
         np.random.default_rng(0),
         np.empty((RANK, len(X))),
@@ -45,14 +45,14 @@ def select(method: str, X: Any, y: Any) -> tuple[Any, Any]:
         new = factor[rank : rank + len(taken)]
         np.matmul(np.linalg.inv(np.linalg.cholesky(square[np.ix_(taken, taken)])), columns, out=new)
         left, rank = np.maximum(left - np.einsum("ij,ij->j", new, new), 0), rank + len(taken)
-    return factor @ factor.T, factor @ y
+    return factor
 
 
 def main(method: str, path: str) -> None:
     data, times = np.loadtxt(path, delimiter=",", skiprows=1), []
     for _ in range(3):
         start = time.perf_counter()
-        select(method, data[:, :-1] / SCALES, data[:, -1])
+        select(method, data[:, :-1] / SCALES)
         times.append(time.perf_counter() - start)
     print(min(times))
 
