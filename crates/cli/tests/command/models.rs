@@ -284,7 +284,7 @@ fn starting_values_in_the_wrong_units_are_left_behind() {
         }
     }
     sandbox.fails(
-        "fit scaled.csv --target y --kernel rbf(variance=1) --fixed",
+        "fit scaled.csv --target y --kernel rbf(variance=1,lengthscale=40) --fixed",
         1,
         &["noise variance is too small"],
     );
