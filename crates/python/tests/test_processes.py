@@ -21,7 +21,15 @@ def test_children_fit_after_the_parent_has(wave, start):
         assert pool.map_async(fitted_value, [wave(600)] * 2).get(120) == [want] * 2
 
 
-def test_other_threads_run_during_a_fit_and_can_interrupt_it(wave, monkeypatch):
+@pytest.fixture
+def ctrl_c():
+    # A process that is started in the background ignores the signal.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_other_threads_run_during_a_fit_and_can_interrupt_it(wave, monkeypatch, ctrl_c):
     # The signal is sent only once the fit is under way, by a thread that needs the GIL for it.
     under_way = threading.Event()
     monkeypatch.setattr("cholqr._progress.Watcher.__call__", lambda *_: under_way.set())
@@ -41,7 +49,7 @@ def test_the_command_does_not_import_scikit_learn():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def test_the_interpreter_exits_cleanly_after_an_interrupt_inside_a_kernel_function():
+def test_the_interpreter_exits_cleanly_after_an_interrupt_inside_a_kernel_function(ctrl_c):
     code = """
 import os, signal, time, numpy, cholqr
 def kernel(a, b):
